@@ -1,0 +1,21 @@
+import matplotlib.pyplot as plt
+import pytest
+from hypothesis import HealthCheck, settings
+
+plt.switch_backend("Agg")
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
