@@ -3,6 +3,7 @@
 The names listed here and in `swdelay.blocks` are the whole public API.
 """
 
+from ._controllers import PredictorFeedback, StateFeedback
 from ._laws import (
     Ellipsoidal,
     FunctionLaw,
@@ -11,7 +12,10 @@ from ._laws import (
     Polyhedral,
     Threshold,
 )
+from ._predictor import Prediction, predict
 from ._reference import reference_example
+from ._response import SwitchedResponse
+from ._simulate import closed_loop_response, ideal_response, open_loop_response
 from ._system import SwitchedSystem
 
 __all__ = [
@@ -20,7 +24,15 @@ __all__ = [
     "MaxQuadratic",
     "MinQuadratic",
     "Polyhedral",
+    "Prediction",
+    "PredictorFeedback",
+    "StateFeedback",
+    "SwitchedResponse",
     "SwitchedSystem",
     "Threshold",
+    "closed_loop_response",
+    "ideal_response",
+    "open_loop_response",
+    "predict",
     "reference_example",
 ]

@@ -45,9 +45,9 @@ def whole_space(nstates: int) -> Region:
     return flat_region(np.zeros((0, nstates)), np.zeros(0))
 
 
-def gap_message(x: Array) -> str:
+def gap_message(x: Array, where: str = "at") -> str:
     """What to say of a state that belongs to no mode."""
     return (
-        f"the law's regions leave a gap: no mode holds the state {x.tolist()}; "
+        f"the law's regions leave a gap: there is no mode {where} the state {x.tolist()}; "
         "widen a region or add one"
     )

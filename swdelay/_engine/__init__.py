@@ -1,0 +1,1 @@
+"""The compiled flow and predictor. Everything here trusts its arrays."""

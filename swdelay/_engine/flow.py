@@ -1,0 +1,171 @@
+"""The flow under a held input: long jumps where proved safe, short series elsewhere."""
+
+from typing import Any
+
+from .._checks import Array
+from .compiled import (
+    DRAIN_LOG,
+    OVERFLOW,
+    PILE_UP,
+    PULSE,
+    UNDEFINED,
+    Halt,
+    call_python,
+    inlined,
+    inner,
+)
+from .data import LARGEST, NONE, SMALLEST, Flow
+from .guards import copy, is_clear, largest, project, settle
+from .motion import Motion, next_motion
+from .series import FIELD_JUMP, evaluate, set_drive
+from .tables import SERIES_ORDER
+
+# At a cone's apex there is no normal to slide by, yet motion is defined just beside it.
+_NUDGE, _MOST_NUDGES = 1e-9, 3
+# This many steps in a row, each this small a part of a series, mean that time has stopped.
+_STALL, _MOST_STALLS = 1e-14, 200
+
+
+@inner
+def hold(flow: Flow, mode: int, start: float, duration: float) -> int:
+    """Flow for `duration` under flow.u, through every switch. Returns the last mode."""
+    steps, cursor = flow.modes.steps, flow.cursor
+    level, left = len(steps) - 1, duration
+    arrived, sliding, nudges, stalls = False, False, 0, 0
+    while left > 0:
+        cursor.time = start + (duration - left)
+        shortest = flow.modes.series_level[mode]
+        while level >= shortest and steps[level] > left:
+            level -= 1
+        if level >= shortest:
+            spend(cursor, 1)
+            if _jump(flow, mode, level):
+                note(flow, mode, NONE)
+                left -= steps[level]
+                level, sliding = min(level + 1, len(steps) - 1), False
+            else:
+                level -= 1
+            continue
+
+        if _at_rest(flow, mode, left):
+            note(flow, mode, NONE)
+            break
+        motion = next_motion(flow, mode, arrived)
+        entering = arrived and not sliding
+        sliding = motion.partner != NONE
+        mode = _reported_mode(motion, mode, entering)
+        note(flow, mode, motion.mode + motion.partner - mode if sliding else NONE)
+        spend(cursor, 200 if sliding else 20)
+        if motion.exit == 0:
+            nudges += 1
+            if nudges > _MOST_NUDGES:
+                raise Halt(UNDEFINED)
+
+        s = min(motion.exit if motion.exit > 0 else _NUDGE, 1.0, left / motion.h)
+        arrived = s == motion.exit
+        _move(flow, motion, s)
+        left = 0.0 if s == left / motion.h else left - s * motion.h
+        level = NONE if arrived or sliding else flow.modes.series_level[mode]
+        stalls = stalls + 1 if s * motion.h < _STALL * steps[shortest] else 0
+        if stalls > _MOST_STALLS or (arrived and _piles_up(cursor)):
+            raise Halt(PILE_UP)
+    return mode
+
+
+@inlined
+def _jump(flow: Flow, mode: int, level: int) -> bool:
+    """Take a whole step of one level, if it provably stays in the mode."""
+    modes, work, x, n = flow.modes, flow.work, flow.x, len(flow.x)
+    set_drive(flow, mode, 0)
+    for i in range(n):
+        end, rate = 0.0, work.drives[0, i]
+        for j in range(n):
+            end += modes.Phi[mode, level, i, j] * x[j]
+            end += modes.Gamma[mode, level, i, j] * work.drives[0, j]
+            rate += modes.A[mode, i, j] * x[j]
+        work.end[i], work.velocity[i] = end, abs(rate)
+    for i in range(n):
+        width = 0.0
+        for j in range(n):
+            width += modes.bend[mode, level, i, j] * work.velocity[j]
+        work.width[i] = width
+    clear = is_clear(flow, mode, n)
+    if clear:
+        copy(work.end, x, n)
+    return clear
+
+
+@inlined
+def _at_rest(flow: Flow, mode: int, duration: float) -> bool:
+    """Whether the state is, and stays, too small for the guards to see. If so, zero it."""
+    if not largest(flow.x) < SMALLEST:
+        return False
+    set_drive(flow, mode, 0)
+    if not largest(flow.work.drives[0]) * duration < SMALLEST:
+        return False
+    for i in range(len(flow.x)):
+        flow.x[i] = 0.0
+    return True
+
+
+@inlined
+def _reported_mode(motion: Motion, mode: int, entering: bool) -> int:
+    """In a slide, the mode that was being entered when it began."""
+    if motion.partner == NONE or mode not in (motion.mode, motion.partner):
+        return motion.mode
+    return motion.mode + motion.partner - mode if entering else mode
+
+
+@inlined
+def _move(flow: Flow, motion: Motion, s: float) -> None:
+    """Follow the series to s, and land exactly on the surfaces that it is on."""
+    work, x = flow.work, flow.x
+    evaluate(work.terms, motion.order, s, work.end, work.velocity)
+    if not largest(work.end) < LARGEST:
+        raise Halt(OVERFLOW)
+    exact = flow.cursor.opaque or s != motion.exit
+    for i in range(len(x)):
+        x[i] = work.end[i] if exact else settle(work.end[i], x[i])
+    if motion.partner != NONE:
+        # Drift off the surface is an error in the share, so it is undone along the jump.
+        evaluate(work.slide[FIELD_JUMP], SERIES_ORDER - 1, s, work.end, work.width)
+        project(flow.guards, motion.surface, x, work.end, motion.h)
+    if s == motion.exit and motion.guard != NONE:
+        project(flow.guards, motion.guard, x, work.velocity, 1e-3 * s)
+
+
+@inlined
+def _piles_up(cursor: Any) -> bool:
+    cursor.burst += 1
+    if cursor.burst < cursor.burst_limit:
+        return False
+    took = cursor.time - cursor.burst_start
+    cursor.burst, cursor.burst_start = 0, cursor.time
+    return took < cursor.burst_window
+
+
+@inlined
+def note(flow: Flow, mode: int, partner: int) -> None:
+    """Log the motion that starts at cursor.time, if it is a new one."""
+    if mode != flow.cursor.mode or partner != flow.cursor.partner:
+        _append(flow.log, flow.cursor, mode, partner)
+
+
+@inner
+def _append(log: Array, cursor: Any, mode: int, partner: int) -> None:
+    cursor.mode, cursor.partner = mode, partner
+    if cursor.logging:
+        if cursor.logged == len(log):
+            call_python(cursor.owner, DRAIN_LOG)
+        row = cursor.logged
+        log[row, 0], log[row, 1], log[row, 2] = cursor.time, mode, partner
+        cursor.logged += 1
+
+
+@inlined
+def spend(cursor: Any, steps: int) -> None:
+    """Count work, and now and then let Python show progress and see Ctrl-C."""
+    cursor.fuel -= steps
+    if cursor.fuel < 0:
+        cursor.fuel = cursor.tank
+        call_python(cursor.owner, PULSE)

@@ -1,0 +1,124 @@
+"""Hand a named tuple of arrays to compiled code as one pointer.
+
+numba passes a tuple by copying every word of every array's header, some two hundred for a
+flow. That made calls cost more than the arithmetic, and compiling several times slower. A
+pinned tuple reads the same in the source, but an attribute is loaded where it is used.
+"""
+
+from collections.abc import Iterator
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    lower_getattr_generic,
+    models,
+    register_model,
+    unbox,
+)
+
+Fields = TypeVar("Fields", bound=tuple)
+
+_WORD = ir.IntType(64)
+_WORDS_PER_ARRAY = 5  # its address and up to four extents
+
+
+def pin(fields: Fields) -> Fields:
+    """A stand-in for a named tuple of C-ordered arrays, records and more such tuples."""
+    return fields if numba.config.DISABLE_JIT else cast(Fields, _Pinned(fields))
+
+
+class _Pinned:
+    def __init__(self, fields: Any) -> None:
+        self.__dict__.update(fields._asdict())  # which also keeps the arrays alive
+        self._table = np.array(list(_describe(fields)), dtype=np.int64)
+        self._address = self._table.ctypes.data
+        if type(fields) not in _known_types:
+            _known_types[type(fields)] = _PinnedType(numba.typeof(fields))
+        self._numba_type_ = _known_types[type(fields)]
+
+
+def _describe(fields: Any) -> Iterator[list[int]]:
+    for field in fields:
+        if isinstance(field, tuple):
+            yield from _describe(field)
+        else:
+            array = field.base if isinstance(field, np.void) else field
+            assert array.flags.c_contiguous and array.flags.writeable
+            yield [array.ctypes.data, *array.shape, 0, 0, 0][:_WORDS_PER_ARRAY]
+
+
+class _PinnedType(types.Type):
+    def __init__(self, fields: Any) -> None:
+        self.fields = fields
+        super().__init__(f"Pinned({fields})")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple]:
+        return self.fields.instance_class.__name__, ()
+
+
+_known_types: dict[type, _PinnedType] = {}
+
+
+@register_model(_PinnedType)
+class _PinnedModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, pinned: _PinnedType) -> None:
+        super().__init__(manager, pinned, _WORD.as_pointer())
+
+
+@unbox(_PinnedType)
+def _unbox(pinned: _PinnedType, instance: Any, context: Any) -> NativeValue:
+    address = context.pyapi.object_getattr_string(instance, "_address")
+    pointer = context.pyapi.long_as_voidptr(address)
+    context.pyapi.decref(address)
+    return NativeValue(context.builder.bitcast(pointer, _WORD.as_pointer()))
+
+
+@infer_getattr
+class _PinnedAttribute(AttributeTemplate):
+    key = _PinnedType
+
+    def generic_resolve(self, pinned: _PinnedType, name: str) -> Any:
+        field = pinned.fields[pinned.fields.fields.index(name)]
+        return _PinnedType(field) if isinstance(field, types.BaseTuple) else field
+
+
+def _count_arrays(field: Any) -> int:
+    return sum(map(_count_arrays, field)) if isinstance(field, tuple | types.BaseTuple) else 1
+
+
+@lower_getattr_generic(_PinnedType)
+def _load(context: Any, builder: Any, pinned: _PinnedType, table: Any, name: str) -> Any:
+    index = pinned.fields.fields.index(name)
+    field = pinned.fields[index]
+    first = _WORDS_PER_ARRAY * _count_arrays(pinned.fields.types[:index])
+    if isinstance(field, types.BaseTuple):
+        return builder.gep(table, [_WORD(first)])
+
+    def word(k: int) -> Any:
+        value = builder.load(builder.gep(table, [_WORD(first + k)]))
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+
+    if isinstance(field, types.Record):
+        return builder.inttoptr(word(0), context.get_value_type(field))
+    array = context.make_array(field)(context, builder)
+    shape = [word(1 + axis) for axis in range(field.ndim)]
+    strides = [_WORD(field.dtype.bitwidth // 8)]
+    for extent in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], extent))
+    context.populate_array(
+        array,
+        data=builder.inttoptr(word(0), array.data.type),
+        shape=cgutils.pack_array(builder, shape),
+        strides=cgutils.pack_array(builder, strides),
+        itemsize=strides[-1],
+        meminfo=None,
+    )
+    return array._getvalue()

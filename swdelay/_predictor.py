@@ -1,0 +1,122 @@
+"""The state one delay ahead."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks as check
+from . import _signals
+from ._checks import Array, Indices
+from ._engine import horizon
+from ._engine.compiled import Halt
+from ._runner import Runner
+from ._system import SwitchedSystem, check_system, starting_point
+
+METHODS = ("exact", "euler")
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """What `predict` returns.
+
+    Attributes
+    ----------
+    state : (state,) array
+        The state one delay from now.
+    mode : int
+        The mode then.
+    switch_times : (switch,) array
+        How long from now each switch on the way comes: the paper's s_1 to s_k.
+    modes : (switch + 1,) array
+        The modes before, between and after those switches: its m_1 to m_(k+1).
+
+    Examples
+    --------
+    >>> sd.predict(sd.reference_example()[0], [2, -1], 0, 0.001).modes.tolist()
+    [0, 1]
+    """
+
+    state: Array
+    mode: int
+    switch_times: Array
+    modes: Indices
+
+
+class Predictor:
+    """A model and the commands that are in transit to it."""
+
+    def __init__(self, model: SwitchedSystem, delay: float, dt: float, method: str) -> None:
+        whole, fraction = _signals.split_delay(delay, dt)
+        self.runner = Runner(model, dt, max(whole.bit_length() - 1, 0))
+        self.flow = self.runner.flow
+        self.horizon = horizon.new_horizon(
+            self.flow, dt, whole, fraction, method == "euler"
+        )
+
+    def push(self, commands: Array) -> None:
+        """Send commands of shape (sample, input), oldest first."""
+        horizon.push_all(self.flow, self.horizon, commands)
+
+    def predict(self, x: Array, mode: int) -> int:
+        """Leave the prediction from x, which is in `mode`, in flow.x; return its mode."""
+        self.flow.x[:] = x
+        try:
+            return int(horizon.predict(self.flow, self.horizon, mode))
+        except Halt as halt:
+            raise self.explain(halt) from None
+
+    def explain(self, halt: Halt, when: str = "") -> Exception:
+        """The error for a prediction that could not be finished."""
+        ahead = self.flow.cursor.time
+        return self.runner.explain(halt, f"{when}in the prediction, {ahead:.6g} ahead,")
+
+
+def predict(
+    system: SwitchedSystem,
+    state: ArrayLike,
+    inputs: Any,
+    dt: float,
+    *,
+    mode: int | None = None,
+    method: str = "exact",
+) -> Prediction:
+    """The state one delay ahead, through every switch on the way.
+
+    Parameters
+    ----------
+    system : SwitchedSystem
+    state : (state,) array
+        The present state.
+    inputs : (input, sample) array, constant or function of time
+        The last ``ceil(system.delay / dt)`` commands, oldest first. If the delay is no
+        multiple of `dt`, only the remainder of the oldest is still to act.
+    dt : float
+        How long each command is held.
+    mode : int, optional
+        The present mode, which matters inside a hysteresis band.
+    method : "exact" or "euler"
+        Matrix exponentials between located switches, or the left-endpoint rule.
+
+    Returns
+    -------
+    Prediction
+
+    Examples
+    --------
+    >>> integrator = sd.SwitchedSystem(ct.ss(0, 1, 1, 0), delay=1.5)
+    >>> sd.predict(integrator, 10, [2, 3], dt=1).state
+    array([14.])
+    """
+    check_system(system)
+    x, mode = starting_point(system, state, mode)
+    dt = check.number(dt, "dt", positive=True)
+    check.choice(method, METHODS, "method")
+    predictor = Predictor(system, system.delay, dt, method)
+    predictor.push(_signals.history(inputs, system.ninputs, system.delay, dt, "inputs"))
+    predictor.runner.begin(x, mode)
+    last = predictor.predict(x, mode)
+    return Prediction(
+        np.array(predictor.flow.x), last, *predictor.runner.switching().changes()
+    )
