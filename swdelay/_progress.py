@@ -11,10 +11,11 @@ class Progress:
 
     def __init__(self, description: str) -> None:
         self._description = description
-        self._start = monotonic()
+        self._start: float | None = None
         self._bar: Any = None
 
     def __call__(self, fraction: float) -> None:
+        self._start = self._start or monotonic()  # compiling comes before the first call
         if self._bar is None and monotonic() - self._start > PATIENCE:
             from tqdm import tqdm  # most runs end before they need it
 

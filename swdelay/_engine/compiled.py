@@ -10,6 +10,8 @@ from weakref import WeakValueDictionary
 import numba
 from numba.core import event
 
+from .compact import CompactPipeline
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The engine allocates nothing, so it can do without numba's reference counting (_nrt),
@@ -19,6 +21,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
+    "pipeline_class": CompactPipeline,
 }
 
 # numba drops a cached function when its own file changes, but not when a callee's does.
@@ -33,8 +36,14 @@ def inner(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """As `inner`, and merged into its callers, where constant sizes unroll its loops."""
+    """As `inner`, and merged into its callers."""
     return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+def unrolled(function: Function) -> Function:
+    """As `inner`, with the loops of constant length written out: for the hottest code."""
+    options = _OPTIONS | {"pipeline_class": None}
+    return numba.njit(no_cpython_wrapper=True, **options)(function)
 
 
 def entry(function: Function) -> Function:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._checks import Array
 from .compiled import (
     DRAIN_LOG,
@@ -11,6 +13,7 @@ from .compiled import (
     UNDEFINED,
     Halt,
     call_python,
+    entry,
     inlined,
     inner,
 )
@@ -20,18 +23,19 @@ from .motion import Motion, next_motion
 from .series import FIELD_JUMP, evaluate, set_drive
 from .tables import SERIES_ORDER
 
-# At a cone's apex there is no normal to slide by, yet motion is defined just beside it.
-_NUDGE, _MOST_NUDGES = 1e-9, 3
 # This many steps in a row, each this small a part of a series, mean that time has stopped.
-_STALL, _MOST_STALLS = 1e-14, 200
+_STALL, _MOST_STALLS = 1e-13, 200
+# A state can slide or chatter into a cone's apex, where there is no normal and no band,
+# and leave on the other side. A nudge gets it through; one that falls back is stuck.
+_NUDGE, _MOST_NUDGES = 1e-9, 3
 
 
-@inner
+@entry  # cached by itself, so that a loop compiled later reuses it
 def hold(flow: Flow, mode: int, start: float, duration: float) -> int:
     """Flow for `duration` under flow.u, through every switch. Returns the last mode."""
     steps, cursor = flow.modes.steps, flow.cursor
     level, left = len(steps) - 1, duration
-    arrived, sliding, nudges, stalls = False, False, 0, 0
+    arrived, sliding, nudges, stalls = np.False_, False, 0, 0
     while left > 0:
         cursor.time = start + (duration - left)
         shortest = flow.modes.series_level[mode]
@@ -56,18 +60,20 @@ def hold(flow: Flow, mode: int, start: float, duration: float) -> int:
         mode = _reported_mode(motion, mode, entering)
         note(flow, mode, motion.mode + motion.partner - mode if sliding else NONE)
         spend(cursor, 200 if sliding else 20)
-        if motion.exit == 0:
-            nudges += 1
-            if nudges > _MOST_NUDGES:
+        stuck = motion.exit == 0 or stalls > _MOST_STALLS
+        nudges += stuck
+        if nudges > _MOST_NUDGES:
+            if motion.exit == 0:
                 raise Halt(UNDEFINED)
+            raise Halt(PILE_UP)
 
-        s = min(motion.exit if motion.exit > 0 else _NUDGE, 1.0, left / motion.h)
+        s = min(_NUDGE if stuck else motion.exit, 1.0, left / motion.h)
         arrived = s == motion.exit
         _move(flow, motion, s)
         left = 0.0 if s == left / motion.h else left - s * motion.h
         level = NONE if arrived or sliding else flow.modes.series_level[mode]
         stalls = stalls + 1 if s * motion.h < _STALL * steps[shortest] else 0
-        if stalls > _MOST_STALLS or (arrived and _piles_up(cursor)):
+        if arrived and _piles_up(cursor):
             raise Halt(PILE_UP)
     return mode
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import Array, fits_memory
-from .compiled import OVERFLOW, Halt, entry, inlined
+from .compiled import OVERFLOW, Halt, entry, inlined, unrolled
 from .data import LARGEST, NONE, Flow
 from .flow import hold, note, spend
 from .guards import copy, is_clear, largest, mode_at
@@ -126,18 +126,21 @@ def predict(flow: Flow, horizon: Horizon, mode: int) -> int:
     return mode
 
 
-@inlined
+@unrolled
 def _leap(flow: Flow, horizon: Horizon, mode: int, k: int) -> int:
     """Jump from command k to the end, or to the first command that may hold a switch."""
     n, m = len(flow.x), len(flow.u)
     # The same code with constant sizes: for small plants, loop overhead is the main cost.
+    # np.int64 keeps numba from compiling a copy for each literal; LLVM still folds it.
     if m == 1 and n == 2:
-        return _leap_sized(flow, horizon, mode, k, 2, 1)
+        return _leap_sized(flow, horizon, mode, k, np.int64(2), np.int64(1))
+    if m == 1 and n == 3:
+        return _leap_sized(flow, horizon, mode, k, np.int64(3), np.int64(1))
     return _leap_sized(flow, horizon, mode, k, n, m)
 
 
 @inlined
-def _leap_sized(flow: Flow, horizon: Horizon, mode: int, k: int, n: int, m: int) -> int:
+def _leap_sized(flow: Flow, horizon: Horizon, mode: int, k: int, n: Any, m: Any) -> int:
     schedule = horizon.schedule
     count, ceiling, trials = schedule.count, schedule.depth, 0
     while k < count and ceiling >= 0:
@@ -145,15 +148,8 @@ def _leap_sized(flow: Flow, horizon: Horizon, mode: int, k: int, n: int, m: int)
         while k & ((1 << level) - 1) or k + (1 << level) > count:
             level -= 1
         trials += 1
-        _aim(
-            flow,
-            horizon,
-            mode,
-            _leaf(horizon, k) >> level,
-            schedule.sample_level + level,
-            n,
-            m,
-        )
+        node = _leaf(horizon, k) >> level
+        _aim(flow, horizon, mode, node, schedule.sample_level + level, n, m)
         if is_clear(flow, mode, n):
             copy(flow.work.end, flow.x, n)
             k += 1 << level
@@ -181,9 +177,8 @@ def _aim(
     for i in range(n):
         width = 0.0
         for j in range(m):
-            width += modes.spread[mode, level, i, j] * (
-                0.5 * (high[node, j] - low[node, j])
-            )
+            radius = 0.5 * (high[node, j] - low[node, j])
+            width += modes.spread[mode, level, i, j] * radius
         for j in range(n):
             width += modes.bend[mode, level, i, j] * work.velocity[j]
         work.width[i] = width

@@ -90,7 +90,9 @@ class _PinnedAttribute(AttributeTemplate):
 
 
 def _count_arrays(field: Any) -> int:
-    return sum(map(_count_arrays, field)) if isinstance(field, tuple | types.BaseTuple) else 1
+    return (
+        sum(map(_count_arrays, field)) if isinstance(field, tuple | types.BaseTuple) else 1
+    )
 
 
 @lower_getattr_generic(_PinnedType)
