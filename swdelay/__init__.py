@@ -12,10 +12,12 @@ from ._laws import (
     Polyhedral,
     Threshold,
 )
+from ._margin import delay_margin
 from ._predictor import Prediction, predict
 from ._reference import reference_example
 from ._response import SwitchedResponse
 from ._simulate import closed_loop_response, ideal_response, open_loop_response
+from ._sweep import sweep
 from ._system import SwitchedSystem
 
 __all__ = [
@@ -31,8 +33,10 @@ __all__ = [
     "SwitchedSystem",
     "Threshold",
     "closed_loop_response",
+    "delay_margin",
     "ideal_response",
     "open_loop_response",
     "predict",
     "reference_example",
+    "sweep",
 ]
