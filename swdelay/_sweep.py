@@ -262,7 +262,7 @@ def _collect(
     values, finished = np.full(shape, np.nan if numeric else None), np.zeros(shape, bool)
     for index, value in results.items():
         values[index], finished[index] = value, True
-    yes_or_no = all(isinstance(value, bool | np.bool_) for value in results.values())
+    yes_or_no = numeric and np.array(list(results.values())).dtype == bool
     name = getattr(function, "__name__", "value").replace("<lambda>", "value")
     return Sweep(axes, values, finished, errors, name.replace("_", " "), yes_or_no)
 

@@ -62,7 +62,6 @@ def test_a_predictor_has_two_ends_where_the_eigenvalues_cross_the_circle():
     assert stable == [False, True, True, False]
 
 
-@pytest.mark.filterwarnings("ignore:(?s).*switches pile up")
 def test_the_reference_loop_stands_one_percent_but_not_two():
     system, gains = sd.reference_example()
     controller = sd.PredictorFeedback(system, gains, 0.005)
