@@ -12,6 +12,9 @@ from ._laws import (
     Polyhedral,
     Threshold,
 )
+from ._lyapunov.certificate import Certificate
+from ._lyapunov.certify import certify
+from ._lyapunov.design import Design, design_gains, design_switching
 from ._margin import delay_margin
 from ._predictor import Prediction, predict
 from ._reference import reference_example
@@ -21,6 +24,8 @@ from ._sweep import sweep
 from ._system import SwitchedSystem
 
 __all__ = [
+    "Certificate",
+    "Design",
     "Ellipsoidal",
     "FunctionLaw",
     "MaxQuadratic",
@@ -32,8 +37,11 @@ __all__ = [
     "SwitchedResponse",
     "SwitchedSystem",
     "Threshold",
+    "certify",
     "closed_loop_response",
     "delay_margin",
+    "design_gains",
+    "design_switching",
     "ideal_response",
     "open_loop_response",
     "predict",
