@@ -24,3 +24,23 @@ def signed_gains(system: SwitchedSystem, gains: Any, sign: int) -> Array:
             f"with sign={-sign}; sign=-1 means u = -K x and sign=1 means u = +K x"
         )
     return feedback
+
+
+def check_gain_entries(gains: Any) -> Array | list[Array]:
+    """A copy of gains whose shape cannot be checked yet."""
+    if isinstance(gains, list | tuple) and gains:
+        return [check.array(K, f"gains of mode {i}") for i, K in enumerate(gains)]
+    return check.array(gains, "gains")
+
+
+def lone_gains(gains: Array | list[Array], nstates: int) -> Array:
+    """Gains of shape (mode, input, state), with no system to give those sizes.
+
+    The rows of a matrix could be modes or inputs; they are taken as modes.
+    """
+    if isinstance(gains, np.ndarray):
+        gains = list(np.atleast_1d(gains))
+    if sum(K.size for K in gains) == nstates:
+        return np.reshape(gains, (1, 1, nstates))
+    ninputs = max(gains[0].size // nstates, 1) if gains else 1
+    return check.per_mode(gains, (max(len(gains), 1), ninputs, nstates), "gains")

@@ -20,7 +20,7 @@ def plant_iosystem(system: SwitchedSystem, dt: float) -> ct.NonlinearIOSystem:
     n, m, labels = system.nstates, system.ninputs, system._labels
     fraction = _signals.split_delay(system.delay, dt)[1]
     count = _signals.samples_in(system.delay, dt)
-    edges = np.array([0, fraction, dt] if fraction else [0, dt])
+    pieces = [(fraction, 0), (dt - fraction, fraction)] if fraction else [(dt, 0)]
     shown = _outputs_to_show(system)
     runner = Runner(system, dt)
 
@@ -31,8 +31,10 @@ def plant_iosystem(system: SwitchedSystem, dt: float) -> ct.NonlinearIOSystem:
 
     def update(t: float, state: Array, u: Array, params: Any) -> Array:
         x, mode, line = unpack(state, u)
+        runner.begin(x, mode)
         try:
-            mode = runner.flow_through(x, mode, edges, line[: len(edges) - 1])
+            for held, (duration, start) in zip(line, pieces, strict=False):
+                mode = runner.hold(held, mode, duration, start)
         except Halt as halt:
             when = f"At t = {t + runner.flow.cursor.time:.9g}"
             raise runner.explain(halt, when) from None

@@ -49,11 +49,21 @@ class Predictor:
 
     def __init__(self, model: SwitchedSystem, delay: float, dt: float, method: str) -> None:
         whole, fraction = _signals.split_delay(delay, dt)
+        self._arguments = model, delay, dt, method
         self.runner = Runner(model, dt, max(whole.bit_length() - 1, 0))
         self.flow = self.runner.flow
         self.horizon = horizon.new_horizon(
             self.flow, dt, whole, fraction, method == "euler"
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copy needs a horizon at its own address, so it is sent the same commands.
+        count, capacity = self.horizon.schedule.count, len(self.horizon.low) // 2
+        leaves = capacity + np.arange(max(count - capacity, 0), count) % capacity
+        return Predictor, self._arguments, {"commands": self.horizon.low[leaves]}
+
+    def __setstate__(self, state: dict[str, Array]) -> None:
+        self.push(np.array(state["commands"]))
 
     def push(self, commands: Array) -> None:
         """Send commands of shape (sample, input), oldest first."""

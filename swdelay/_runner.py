@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from functools import lru_cache
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._checks import Array, Indices
-from ._engine import compiled, loops
+from ._engine import compiled
 from ._engine.data import LARGEST, NONE, Guards, new_flow, pack_guards
+from ._engine.flow import hold
 from ._engine.tables import Modes, tabulate
 from ._laws import FunctionLaw, Law, OneMode
 from ._regions import gap_message
@@ -19,10 +20,6 @@ from ._system import SwitchedSystem
 _BURST, _MOST_SWITCHES = 50_000, 1e7
 _PROBED_BURST, _MOST_PROBED_SWITCHES = 200, 1e6
 _WORK_PER_PULSE = 5e7  # multiplications: a few hundredths of a second
-# Its one time point lies in no period, so a run goes to its end and writes nothing.
-_NO_RECORD = loops.Record(
-    np.full(1, NONE, np.int64), np.zeros(1), *np.zeros((2, 1, 1)), np.zeros(1, np.int64)
-)
 
 
 class Stopped(RuntimeError):
@@ -65,7 +62,7 @@ class Runner:
     """Owns one flow of a system, in steps of `dt` that double `doublings` times."""
 
     def __init__(self, system: SwitchedSystem, dt: float, doublings: int = 0) -> None:
-        self.law = system._law
+        self._arguments, self.law = (system, dt, doublings), system._law
         opaque = isinstance(self.law, FunctionLaw)
         guards = _no_guards(system) if opaque else _guards(self.law)
         self.flow = new_flow(_tables(system, dt, doublings), guards)
@@ -79,6 +76,9 @@ class Runner:
         work = system.nstates**2 * (3 + 3 * np.diff(guards.first[0]).max()) + 40
         cursor.fuel = cursor.tank = 2000 if opaque else _WORK_PER_PULSE // work
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Runner, self._arguments  # a copy needs a flow at its own address
+
     def begin(self, x: Array, mode: int, span: float | None = None) -> None:
         """Start a log at time 0. With no `span`, any full burst is a pile-up."""
         cursor = self.flow.cursor
@@ -89,10 +89,10 @@ class Runner:
             most = _MOST_PROBED_SWITCHES if cursor.opaque else _MOST_SWITCHES
             cursor.burst_window = span * cursor.burst_limit / most
 
-    def flow_through(self, x: Array, mode: int, edges: Array, inputs: Array) -> int:
-        """Leave in flow.x where inputs[k], held from edges[k], take x; return its mode."""
-        self.begin(x, mode)
-        return int(loops.run_open(self.flow, mode, edges, inputs, _NO_RECORD))
+    def hold(self, u: Array, mode: int, duration: float, start: float = 0.0) -> int:
+        """Move flow.x, which is in `mode`, under a held input. Returns the last mode."""
+        self.flow.u[:] = u
+        return int(hold(self.flow, mode, float(start), float(duration)))
 
     def answer(self, request: int) -> int:
         """Serve a request of the compiled code."""

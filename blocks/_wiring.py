@@ -1,0 +1,53 @@
+"""Reading ports, and following wires."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from swdelay import _checks as check
+from swdelay._checks import Array
+
+
+def read_vector(value: Any, size: int | None, name: str) -> Array:
+    """A port's value as a vector; bdsim sends one of length 1 as a scalar."""
+    if type(value) is np.ndarray and value.shape == (size,):
+        return value
+    if size == 1 and isinstance(value, float):
+        return np.array([value])
+    return check.vector(value, size, name)
+
+
+def read_mode(value: Any, nmodes: int) -> int:
+    """A port's value as a mode. A block with one mode takes any."""
+    if nmodes == 1:
+        return 0
+    if type(value) is int and 0 <= value < nmodes:
+        return value
+    return check.mode_index(value, nmodes, "the input mode")
+
+
+def pull(block: Any, port: int, t: float, state_of: Callable[[Any], Any]) -> Any:
+    """An input computed afresh, from only the blocks that feed through to it."""
+    plug = block.inports[port]
+    source = plug.block
+    if source.blockclass == "source" or (source.hasstate and not source.feedthrough):
+        inputs = source.inport_values
+    else:
+        inputs = [pull(source, k, t, state_of) for k in range(source.nin)]
+    value = source.output(t, inputs, state_of(source))[plug.port]
+    return value[0] if isinstance(value, np.ndarray) and value.shape == (1,) else value
+
+
+def readers(block: Any, port: int) -> list[Any]:
+    """The blocks that one output is wired to."""
+    return [wire.end.block for wire in block._output_wires[port]]
+
+
+def connected(block: Any) -> Iterator[Any]:
+    """The block and all that wires join it to, nearest first and across subsystems."""
+    found = [block]
+    for each in found:
+        yield each
+        downstream = (b for port in range(each.nout) for b in readers(each, port))
+        found += [b for b in dict.fromkeys([*each.sources, *downstream]) if b not in found]

@@ -1,0 +1,64 @@
+"""u = sign K[mode] x"""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from bdsim.block import FunctionBlock
+from numpy.typing import ArrayLike
+
+from swdelay import _checks as check
+from swdelay._checks import Array
+from swdelay._gains import check_gain_entries, lone_gains, signed_gains
+
+from ._wiring import connected, read_mode, read_vector
+
+
+class GainScheduler(FunctionBlock):
+    """The command ``u``, shape (input,), from the state ``x`` by the gain of a ``mode``.
+
+    Examples
+    --------
+    >>> from swdelay.blocks import BDSim
+    >>> bd = BDSim(sysargs=False, quiet=True).blockdiagram()
+    >>> scheduler = bd.GAINSCHEDULER([[1, 2], [3, 4]])
+    >>> bd.connect(bd.CONSTANT([1, 1]), scheduler.x)
+    >>> bd.connect(bd.CONSTANT(1), scheduler.mode)
+    """
+
+    nin = 2
+    nout = 1
+    inlabels = ("x", "mode")
+    outlabels = ("u",)
+
+    def __init__(self, gains: ArrayLike, sign: int = -1, **blockargs: Any) -> None:
+        """
+        :param gains: one (input, state) matrix for each mode, or one for all
+        :type gains: array_like
+        :param sign: -1 for u = -K x, as from ct.lqr, or 1, defaults to -1
+        :type sign: int, optional
+        """
+        check.choice(sign, (-1, 1), "sign")
+        self._gains, self._sign = check_gain_entries(gains), sign
+        self._feedback: Array | None = None
+        super().__init__(**blockargs)
+
+    def compile(self) -> None:
+        super().compile()
+        self._feedback = None
+
+    def output(self, t: float, inputs: list[Any], x: Any) -> list[Any]:
+        if self._feedback is None:
+            self._feedback = self._fit(np.size(inputs[0]))
+        nmodes, _, nstates = self._feedback.shape
+        state = read_vector(inputs[0], nstates, "the input x")
+        return [self._feedback[read_mode(inputs[1], nmodes)] @ state]
+
+    def _fit(self, nstates: int) -> Array:
+        """Read the gains as the nearest plant or predictor would, if there is one."""
+        for block in connected(self) if hasattr(self, "_input_wires") else ():
+            system = getattr(block, "_system", None)
+            if system is not None and system.nstates == nstates:
+                with suppress(ValueError):
+                    return signed_gains(system, self._gains, self._sign)
+        return self._sign * lone_gains(self._gains, nstates)

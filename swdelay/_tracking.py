@@ -1,0 +1,119 @@
+"""A switched plant as an outside ODE solver needs it: a field, and a signal to stop.
+
+The solver integrates one smooth motion at a time. Which motion comes next, and whether a
+step passed over a switch, is asked of the engine.
+"""
+
+from contextlib import suppress
+from math import inf
+
+import numpy as np
+
+from ._checks import Array
+from ._engine.compiled import Halt
+from ._engine.data import NONE, WIDENED
+from ._laws import FunctionLaw, Law
+from ._regions import ROUNDING
+from ._runner import Runner
+from ._system import SwitchedSystem
+
+_DOUBLINGS = 14  # the tables' steps run from span / 2^14 up to the span
+_BARELY_INSIDE = -1e-300  # solvers take an exact zero for a crossing
+
+
+def excess(law: Law, mode: int, x: Array, ignored: Array | None = None) -> float:
+    """Negative while the law keeps `mode` at x, and positive beyond."""
+    if isinstance(law, FunctionLaw):
+        return -1.0 if law._select(x, mode) == mode else 1.0
+    region = law._widened[mode]
+    values = region.values(x)
+    if len(values) and values.max() > 0:
+        values -= ROUNDING * region.magnitudes(x)
+    if ignored is not None:
+        values = values[~ignored]
+    return (float(values.max()) or _BARELY_INSIDE) if len(values) else -1.0
+
+
+def mode_field(system: SwitchedSystem, mode: int, x: Array, u: Array) -> Array:
+    """dX/dt in one mode."""
+    return system._A[mode] @ x + system._B[mode] @ u + system.offsets[mode]
+
+
+class Tracker:
+    """The present motion of a system: in `mode`, and sliding with `partner` unless NONE."""
+
+    def __init__(self, system: SwitchedSystem, x: Array, span: float) -> None:
+        self.system, self.law = system, system._law
+        self.mode, self.partner = self.law._select(x, None), NONE
+        self.runner = Runner(system, span / 2**_DOUBLINGS, _DOUBLINGS)
+        self._guard = NONE  # which of the mode's guards it slides on
+
+    def field(self, x: Array, u: Array) -> Array:
+        """dX/dt, smooth also beyond the end of the motion."""
+        if self.partner == NONE:
+            return mode_field(self.system, self.mode, x, u)
+        own, jump, share = self._filippov(x, u)
+        return own + share * jump
+
+    def excess(self, x: Array, u: Array) -> float:
+        """Negative while the motion lasts, and positive beyond its end."""
+        if self.partner == NONE:
+            return excess(self.law, self.mode, x)
+        share, surface = self._filippov(x, u)[2], self._surfaces(self.mode)[self._guard]
+        others = (
+            excess(self.law, mode, x, self._surfaces(mode) == surface)
+            for mode in (self.mode, self.partner)
+        )
+        return max(-share, share - 1, *others) or _BARELY_INSIDE
+
+    def resolve(self, x: Array, u: Array, moment: float) -> None:
+        """Take up the motion that is under way a moment after x. May raise Halt."""
+        if self.partner == NONE and self.excess(x, u) > 0:
+            self.mode = self.law._select(x, self.mode)
+        before = self.mode, self.partner
+        if self.partner != NONE:
+            x = self._onto_surface(x)  # the solver's state has drifted
+        self.runner.begin(x, self.mode)
+        self.mode = self.runner.hold(u, self.mode, moment)
+        self.partner = int(self.runner.flow.cursor.partner)
+        if self.partner != NONE and {self.mode, self.partner} != {*before}:
+            self._guard = self._nearest_shared_guard(self.runner.flow.x)
+        elif self.partner != NONE:
+            self.mode, self.partner = before
+
+    def first_visit(self, x: Array, u: Array, duration: float) -> float:
+        """The middle of the first other motion that both starts and ends within reach."""
+        if self.partner != NONE:
+            return inf
+        self.runner.begin(x, self.mode)
+        with suppress(Halt):  # the solver will get there and meet it itself
+            self.runner.hold(u, self.mode, duration)
+        if self.runner.flow.cursor.logged < 3:
+            return inf
+        times = self.runner.switching().times
+        return float(times[1] + times[2]) / 2 if len(times) > 2 else inf
+
+    def _filippov(self, x: Array, u: Array) -> tuple[Array, Array, float]:
+        own = mode_field(self.system, self.mode, x, u)
+        jump = mode_field(self.system, self.partner, x, u) - own
+        normal = self.law._widened[self.mode].gradient(self._guard, x)
+        push = normal @ jump
+        return own, jump, float(-(normal @ own) / push) if push else 0.0
+
+    def _surfaces(self, mode: int) -> Array:
+        guards = self.runner.flow.guards
+        return guards.surface[slice(*guards.first[WIDENED, mode : mode + 2])]
+
+    def _nearest_shared_guard(self, x: Array) -> int:
+        region = self.law._widened[self.mode]
+        shared = np.isin(self._surfaces(self.mode), self._surfaces(self.partner))
+        gaps = abs(region.values(x)) / np.maximum(region.magnitudes(x), 1e-300)
+        return int(np.argmin(np.where(shared, gaps, inf)))
+
+    def _onto_surface(self, x: Array) -> Array:
+        region = self.law._widened[self.mode]
+        for _ in range(3):
+            normal = region.gradient(self._guard, x)
+            if size := normal @ normal:
+                x = x - region.values(x)[self._guard] / size * normal
+        return x
