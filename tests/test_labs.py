@@ -13,8 +13,6 @@ from nbclient.exceptions import CellExecutionError
 
 from swdelay._labs import write_labs
 
-LABS = sorted(["lab1_delay", "lab2_switching", "lab5_robustness"])
-
 # For each check: text of the solved cell, what a student writes instead, and the hint.
 MISTAKES = {
     "lab1_delay": {
@@ -54,6 +52,51 @@ MISTAKES = {
         "switch_ratio": [("= 2", "= 4", "counts say otherwise")],
         "band": [("0.05", "0.01", "wear out"), ("0.05", "0.2", "still reaches 0.2")],
     },
+    "lab3_blocks": {
+        "modes": [('later": 1', 'later": 0', "contradicts 1 of your 2")],
+        "plant_side": [
+            ("b.plant[0], b.selector", "b.predictor[0], b.selector", "0 of the predictor"),
+            ("b.plant[1]", "b.plant[0]", "has two wires"),
+            ("b.plant[1]", "b.predictor[1]", "not one to wire"),
+        ],
+        "controller_side": [
+            (
+                "b.scheduler[0], b.predictor[2]",
+                "b.line[0], b.predictor[2]",
+                "when it is sent",
+            ),
+            ("b.predictor[1], b.sch", "b.selector[0], b.sch", "when the command will act"),
+        ],
+        "present_mode": [(", b.scheduler[1]", "", "Input 1 of the scheduler has no wire")],
+        "frozen_model": [
+            ("modes[0]", "modes[1]", "In region 0"),
+            ("] * 2)", "], law=None, offsets=0)", "Keep two modes"),
+            ("* 2)", "* 2, delay=0)", "Keep the delay"),
+        ],
+        "what_breaks": [('"overshoots"', '"no harm"', "contradicts 1 of your 2")],
+    },
+    "lab4_proof": {
+        "derivative": [
+            ("H.T @ P + P @ H", "P @ H", "half the true rate"),
+            ("H.T @ P + P @ H", "H @ P + P @ H.T", "which H is transposed"),
+        ],
+        "common_conditions": [
+            ("np.eye(2)", "0", "not positive definite"),
+            ("H.T @ P + P @ H", "H @ P + P @ H.T", "does not fall everywhere"),
+            ("in matrices", "in matrices[1:]", "does not fall everywhere in mode 0"),
+            ("P >> np.eye(2), ", "", "accept an unstable mode"),
+            ("<< -", ">> ", "reject two modes"),
+            ("*falls", "falls", "flat list"),
+        ],
+        "kind_of_proof": [('"this law"', '"any law"', "contradicts 1 of your 3")],
+        "witness": [
+            ("[1, -1]", "[0, 0]", "nothing moves"),
+            ("[1, -1]", "[0, 1]", "that state is in region 1"),
+            ("[1, -1]", "[2, 1]", "V falls there"),
+        ],
+        "decay_rate": [("= 2", "= 1", "still reaches"), ("= 2", "= 3", "command reaches")],
+        "never_rises": [('"V(X)": False', '"V(X)": True', "contradicts 1 of your 3")],
+    },
     "lab5_robustness": {
         "mismatch": [('0.9: "grows"', '0.9: "settles"', "contradicts 1 of your 3")],
         "amplification": [
@@ -74,6 +117,7 @@ MISTAKES = {
         "robust_factor": [("1.5", "1", "delay of 0.5"), ("1.5", "3", "delay of 0.46")],
     },
 }
+LABS = list(MISTAKES)
 
 
 @pytest.fixture(scope="module")
@@ -131,7 +175,7 @@ def test_checks_pass_the_solved_lab_and_fail_blanks_and_mistakes(folder, lab, ca
         widgets = function.widget.kwargs_widgets
         for end in ("min", "max"):
             function(**{w.description: setting(w, end) for w in widgets})
-            assert plt.gcf().axes[0].lines
+            assert plt.gcf().axes[0].has_data()
             plt.close("all")
 
 
