@@ -62,7 +62,7 @@ def test_ctrl_c_keeps_what_is_finished():
 
 
 class TestOnWorkers:
-    """The tests share one pool, and those that end it come last."""
+    """The tests share one pool, and the one that ends it comes last."""
 
     def test_processes_give_the_same_values(self):
         def where_and_what(gain, delay):
@@ -106,6 +106,20 @@ class TestOnWorkers:
         kept = np.flatnonzero(result.finished)
         assert 1 <= len(kept) <= 5
         np.testing.assert_array_equal(result.values[kept], kept**2)
+
+
+def test_a_dead_worker_ends_the_sweep_and_keeps_what_is_finished():
+    def square(x):
+        if x == 3:
+            time.sleep(0.3)  # lets the earlier results reach the parent
+            os._exit(1)
+        return x**2
+
+    with pytest.warns(RuntimeWarning, match="TerminatedWorkerError"):
+        result = sd.sweep(square, {"x": range(4)}, n_jobs=2)
+    kept = np.flatnonzero(result.finished)
+    assert 1 <= len(kept) <= 3
+    np.testing.assert_array_equal(result.values[kept], kept**2)
 
 
 def test_minus_one_uses_every_core():
