@@ -92,7 +92,7 @@ MISTAKES = {
         "witness": [
             ("[1, -1]", "[0, 0]", "nothing moves"),
             ("[1, -1]", "[0, 1]", "that state is in region 1"),
-            ("[1, -1]", "[2, 1]", "V falls there"),
+            ("[1, -1]", "[1, 1]", "V falls there"),
         ],
         "decay_rate": [("= 2", "= 1", "still reaches"), ("= 2", "= 3", "command reaches")],
         "never_rises": [('"V(X)": False', '"V(X)": True', "contradicts 1 of your 3")],
