@@ -62,7 +62,8 @@ def find_borders(plant: Plant) -> Borders:
     if isinstance(plant.law, _Ladder):
         groups = [(i, j) for i, j in groups if j == i + 1]
     pairs = [meeting for group in groups for meeting in _meetings(plant, group)]
-    walls = [meeting for meeting in pairs if meeting.wall is not None]
+    # Modes that touch only along an edge have no surface to slide on.
+    walls = [m for m in pairs if m.wall is not None and _is_surface(m.zone)]
     if plant.law.hysteresis:
         return Borders(list(_band_switches(plant)), [], walls, True)
     switches = [Switch(m.modes[0], m.modes[1], m.zone, None) for m in pairs]
@@ -78,7 +79,29 @@ def find_borders(plant: Plant) -> Borders:
             return Borders(switches, [], walls, False)
         latest = [meeting for group in larger for meeting in _meetings(plant, group)]
         meetings += latest
+    meetings = [m for m in meetings if not any(_absorbs(other, m) for other in meetings)]
     return Borders(switches, meetings, walls, True)
+
+
+def _is_surface(zone: Zone) -> bool:
+    return zone.size + zone.is_cone >= len(zone.basis) - 1
+
+
+def _absorbs(larger: Meeting, smaller: Meeting) -> bool:
+    """Whether the first meeting is the second with more modes, and so implies it."""
+    return set(larger.modes) > set(smaller.modes) and smaller.zone.repeats(larger.zone)
+
+
+def has_junctions(plant: Plant, borders: Borders) -> bool:
+    """Whether the state might slide somewhere other than on a wall."""
+    law = plant.law
+    if law.hysteresis and isinstance(law, _Contest):
+        # A relative band has no width where two forms vanish. V has no kink there.
+        forms = unit(plant.working_forms(padded(law.matrices)))[:, :-1, :-1]
+        return any(
+            np.linalg.eigvalsh(E + F)[0] < HAIRLINE for E, F in combinations(forms, 2)
+        )
+    return not borders.complete or any(m.wall is None for m in borders.meetings)
 
 
 def sliding_groups(borders: Borders, fields: Array) -> tuple[tuple[int, ...], ...]:

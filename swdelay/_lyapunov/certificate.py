@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
+from .._response import SwitchedResponse
 from .._system import SwitchedSystem
+from .trace import Trace, trace_response
 
 _WIDTH = 80
 
@@ -58,7 +60,7 @@ class Certificate:
     decay_rate: float | None = None
     sliding: tuple[tuple[int, ...], ...] = ()
     log10_constants: dict[str, float] = field(default_factory=dict)
-    _junctions: bool = False  # whether more than two regions touch, off the origin
+    _junctions: bool = False  # whether the state might slide other than on a surface
 
     def __post_init__(self) -> None:
         for array in (self.witness, self.lyapunov):
@@ -99,6 +101,39 @@ class Certificate:
         z = np.r_[state, 1][: len(P)]
         return float(z @ P @ z)
 
+    def trace(self, response: SwitchedResponse) -> Trace:
+        """The signals of the proof along a run, with a ``.plot()`` that draws them.
+
+        Parameters
+        ----------
+        response : SwitchedResponse
+            From `ideal_response`, or from `closed_loop_response` with a final time.
+
+        Returns
+        -------
+        An object with these attributes:
+
+        theta, W : (point,) and (input, point) arrays
+            The backstepping variable, from one delay before the start.
+        time : (time,) array
+            The response's times but for its last delay, as the proof looks that far ahead.
+        functional, functional_bound : (time,) arrays
+            The Lyapunov functional, and its first value times ``exp(-mu t)``.
+        norm, norm_bound : (time,) arrays
+            ``|X| + |U|``, and its first value times ``rho exp(-xi t)``.
+
+        Examples
+        --------
+        >>> system, gains = sd.reference_example()
+        >>> response = sd.ideal_response(system, gains, 10, [2, -1])
+        >>> trace = sd.certify(system, gains).trace(response)
+        >>> bool((trace.norm <= trace.norm_bound).all())
+        True
+        """
+        if not self.holds:
+            raise ValueError(f"this certificate has no proof to trace. {self.reason}")
+        return trace_response(self, response)
+
     def __repr__(self) -> str:
         if self.holds:
             return f"<Certificate: holds, decay_rate={self.decay_rate:.4g}>"
@@ -133,8 +168,8 @@ class Certificate:
         if places:
             return f"the loop may slide between modes {places}; V still falls"
         if self._junctions:
-            return "not ruled out where regions overlap or several meet; V still falls"
-        return "ruled out, and so is chatter" if law.hysteresis else "ruled out"
+            return "not ruled out where regions overlap or meet in an edge; V still falls"
+        return "ruled out, and no surface draws chatter" if law.hysteresis else "ruled out"
 
 
 def row(label: str, text: str) -> str:

@@ -11,7 +11,7 @@ from .._gains import signed_gains
 from .._laws import FunctionLaw, Polyhedral
 from .._system import SwitchedSystem, check_system
 from . import family
-from .borders import Borders, Switch, find_borders, sliding_groups
+from .borders import Borders, Switch, find_borders, has_junctions, sliding_groups
 from .certificate import Certificate
 from .constants import log_constants, lower_bounds
 from .lmi import is_positive
@@ -112,7 +112,7 @@ def certify_feedback(
         decay_rate=float(rate),
         sliding=sliding_groups(borders, plant.A),
         log10_constants={name: log / float(np.log(10)) for name, log in logs.items()},
-        _junctions=not borders.complete or any(m.wall is None for m in borders.meetings),
+        _junctions=has_junctions(plant, borders),
     )
 
 
@@ -165,38 +165,46 @@ def _search(plant: Plant, borders: Borders) -> Proof | Failure:
         proof = Search(plant, *_common_space(plant, borders), plant.A).fastest()
     if proof is not None:
         return proof
+    sought, hints = "one quadratic function that falls in every mode", []
     if isinstance(plant.law, FunctionLaw):
-        missing = "one quadratic function for all modes, which a FunctionLaw needs"
+        hints.append("A built-in law would allow a function for each mode.")
     elif not borders.complete:
-        missing = "one quadratic function for all modes, which so many junctions need"
-    else:
-        missing = "quadratic functions that fall in each region and never rise at a switch"
-    sliding = sliding_groups(borders, plant.A)
-    hint = "".join(
-        f" It may slide or chatter between modes {i} and {j}." for i, j in sliding[:1]
-    )
-    return Failure(
-        f"No certificate found: the search gave no {missing}. {_NOT_A_VERDICT}{hint}"
-    )
+        hints.append("The regions meet in too many junctions for a function per mode.")
+    elif len(plant.A) > 1:
+        sought = "quadratic functions that fall in each mode and never rise at a switch"
+        if plant.law.hysteresis:
+            hints.append("A band makes the second condition harder to meet.")
+    for first, second in sliding_groups(borders, plant.A)[:1]:
+        hints.append(f"The state may slide or chatter between modes {first} and {second}.")
+    opening = f"No certificate found: the search for {sought} failed."
+    return Failure(" ".join([opening, _NOT_A_VERDICT, *hints]))
 
 
 def _instability(plant: Plant) -> Failure | None:
     """A motion that grows without ever leaving its mode, near the origin at least."""
-    for mode, cell in enumerate(() if isinstance(plant.law, FunctionLaw) else plant.plain):
+    if isinstance(plant.law, FunctionLaw):
+        return None
+    for mode, cell in enumerate(plant.plain):
         if not cell.holds_origin():
             continue
         zone = enclosing(cell)
-        H = zone.basis.T @ plant.A[mode] @ zone.basis
-        values, vectors = np.linalg.eig(H)
-        for value, vector in zip(values, vectors.T, strict=True):
-            for w in (vector.real, -vector.real) if value.real > _CLEARLY else ():
-                guards = np.r_[zone.faces @ w, w @ zone.forms @ w]
-                if not len(guards) or (value.imag == 0 and guards.min() > _CLEARLY):
-                    return Failure(
-                        f"The loop is unstable: from the witness it grows at the rate "
-                        f"{value.real * plant.speed:.4g} while in mode {mode}.",
-                        user_state(plant, zone, w),
-                    )
+        values, vectors = np.linalg.eig(zone.basis.T @ plant.A[mode] @ zone.basis)
+        for value, w in zip(
+            np.r_[values, values], np.r_[vectors.T, -vectors.T].real, strict=True
+        ):
+            guards = np.r_[zone.faces @ w, w @ zone.forms @ w]
+            stays = not len(guards) or (value.imag == 0 and guards.min() > _CLEARLY)
+            if (
+                value.real > _CLEARLY
+                and stays
+                and plant.law(x := user_state(plant, zone, w)) == mode
+            ):
+                growth = value.real * plant.speed
+                return Failure(
+                    f"The loop is unstable: from the witness, the state grows at the rate "
+                    f"{growth:.4g} in mode {mode}.",
+                    x,
+                )
     return None
 
 

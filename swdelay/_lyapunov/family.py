@@ -71,10 +71,7 @@ def piecewise(plant: Plant, switches: list[Switch], meetings: list[Meeting]) -> 
     along, rest = zip(*(jump(switch, basis) for switch in switches), strict=True)
     free = _kernel(np.concatenate(rest, axis=1).T)
     drops = _significant(np.array(along) @ free)
-    # Drops around a cycle of switches can force each other to zero: more equalities.
-    cone = span(np.pad(drops, [(0, 0), (0, 1)]))
-    assert cone is not None  # a cone holds its apex
-    room = cone[:-1] @ null_space(cone[-1:])
+    room = _room(drops)
     basis = np.tensordot((free @ room).T, basis, 1)
     return _with_meetings(0 * basis[0], basis, _significant(drops @ room), meetings)
 
@@ -115,6 +112,17 @@ def _kernel(rows: Array) -> Array:
     """Columns that the rows annul. The rows are of size 1, or else mere rounding."""
     _, values, vectors = np.linalg.svd(rows, full_matrices=len(rows) < rows.shape[1])
     return vectors[(values > JUMP_ROUNDING / 100).sum() :].T
+
+
+def _room(drops: Array) -> Array:
+    """Columns that span the p with drops p >= 0. Drops can force each other to zero."""
+    identity = np.eye(drops.shape[1])
+    if not len(drops):
+        return identity
+    box = np.c_[np.r_[identity, -identity], np.ones(2 * len(identity))]
+    cone = span(np.r_[np.c_[drops, np.zeros(len(drops))], unit(box)])
+    assert cone is not None  # it holds p = 0
+    return cone[:-1] @ null_space(cone[-1:])
 
 
 def _significant(rows: Array) -> Array:

@@ -106,19 +106,17 @@ class GainSearch:
         return attempt
 
     def _trim(self, attempt: Attempt) -> Attempt:
-        step = _LONGEST_STEP
-        attempt = attempt._replace(
-            proof=self._search(attempt.gains).prove(self.target) or attempt.proof
-        )
+        # A proof with room to spare is a better point to linearise at than a tight one.
+        roomy = self._search(attempt.gains).prove(self.target)
+        attempt, step = Attempt(attempt.gains, roomy or attempt.proof), _LONGEST_STEP
         for _ in range(_ROUNDS):
             gains, proof = self._propose(attempt, step), None
-            if gains is not None:
-                if self.cost(gains) >= (1 - _COARSE * step) * self.cost(attempt.gains):
-                    break
+            worthwhile = (1 - _COARSE / 2) * self.cost(attempt.gains)
+            if gains is not None and self.cost(gains) < worthwhile:
                 proof = self._search(gains).prove(self.target)
             if gains is not None and proof is not None:
-                attempt, step = Attempt(gains, proof), min(1.5 * step, _LONGEST_STEP)
-            elif (step := step / 2) < _SHORTEST_STEP:
+                attempt = Attempt(gains, proof)
+            elif (step := step / 2) < 4 * _SHORTEST_STEP:
                 break
         return attempt
 

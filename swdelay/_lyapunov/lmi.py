@@ -77,7 +77,7 @@ def solve(problem: Any) -> bool:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # of inaccuracy, which the recheck judges
         try:
-            problem.solve(solver=cp.CLARABEL, warm_start=False, max_threads=1)
+            problem.solve(cp.CLARABEL, warm_start=False, accept_unknown=True)
         except cp.SolverError:
             return False
     values = [variable.value for variable in problem.variables()]

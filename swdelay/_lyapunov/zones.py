@@ -1,13 +1,12 @@
 """Sets of states, described by what the S-procedure may use of them."""
 
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space, orth
 
 from .._checks import Array
-from .plant import Cell, symmetric
+from .plant import Cell, symmetric, unit
 from .polyhedra import HAIRLINE, span
 
 _SAME = 1e-13  # unit forms this close differ by rounding alone
@@ -44,6 +43,18 @@ class Zone(NamedTuple):
             faces=np.r_[self.faces, cell.faces @ self.basis],
             forms=np.r_[self.forms, self.restrict(cell.forms)],
         )
+
+    def repeats(self, other: "Zone") -> bool:
+        """Whether this flat zone is plainly inside the other: its plane, and no new face."""
+        if self.size != other.size or len(other.forms) or len(other.equalities):
+            return False
+        if abs(self.basis @ self.basis.T - other.basis @ other.basis.T).max() > HAIRLINE:
+            return False
+        own, its = (
+            unit(zone.faces[np.linalg.norm(zone.faces, axis=1) > HAIRLINE] @ zone.basis.T)
+            for zone in (self, other)
+        )
+        return all((abs(own - face).max(axis=1) < HAIRLINE).any() for face in its)
 
     def nonnegatives(self) -> Array:
         """Forms that are at least zero here: its own, and products of two faces."""
@@ -88,15 +99,13 @@ def pieces(cell: Cell) -> list[Zone]:
         zones = [] if basis is None else [enclosing(cell, basis)]
         return [zone for zone in zones if zone.size]
     zone = enclosing(cell)
-    pairs = [
-        pair
-        for pair in combinations(range(len(zone.forms)), 2)
-        if abs(zone.forms[list(pair)].sum(axis=0)).max() < _SAME
-    ]
-    paired = zone.forms[[first for first, _ in pairs]].reshape(len(pairs), zone.size**2)
+    # Two guards with opposite signs make an equality.
+    flat = zone.forms.reshape(len(zone.forms), zone.size**2)
+    opposite = abs(flat[:, None] + flat).max(axis=2, initial=0) < _SAME
+    paired = flat[opposite.any(axis=1)]
     equalities = orth(paired.T, rcond=HAIRLINE).T if paired.any() else paired[:0]
     zone = zone._replace(
-        forms=np.delete(zone.forms, np.array(pairs, dtype=int).ravel(), axis=0),
+        forms=zone.forms[~opposite.any(axis=1)],
         equalities=equalities.reshape(-1, zone.size, zone.size),
     )
     return _lines(zone) if zone.size <= 2 and len(equalities) else [zone]

@@ -1,0 +1,188 @@
+"""The signals of the proof, along a response."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+from .. import _checks as check
+from .._checks import Array
+from .._response import SwitchedResponse, per_mode_product
+from .._signals import TIME_ROUNDING, held, split
+
+if TYPE_CHECKING:
+    from .certificate import Certificate
+
+_FEWEST_POINTS = 10  # in one delay of an ideal response, for its integrals
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trace:
+    """What `Certificate.trace` returns; its fields are described there."""
+
+    theta: Array
+    W: Array
+    time: Array
+    functional: Array
+    functional_bound: Array
+    norm: Array
+    norm_bound: Array
+
+    def __repr__(self) -> str:
+        return f"<Trace: {len(self.time)} points from t = {self.time[0]:g} to {self.time[-1]:g}>"
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw W, the functional and the norm with their bounds. Returns the three axes.
+
+        Examples
+        --------
+        >>> system, gains = sd.reference_example()
+        >>> response = sd.ideal_response(system, gains, 5, [2, -1])
+        >>> len(sd.certify(system, gains).trace(response).plot())
+        3
+        """
+        if ax is None:
+            _, ax = plt.subplots(3, sharex=True, figsize=(6.4, 6.2), layout="constrained")
+        if np.size(ax) != 3:
+            raise ValueError(
+                f"ax must be three axes, got {np.size(ax)}; use plt.subplots(3)[1]"
+            )
+        top, middle, bottom = np.ravel(ax)
+        top.plot(self.theta, self.W.T, drawstyle="steps-post")
+        top.set_ylabel("backstepping\nvariable $W(t)$")
+        panels = (
+            (
+                middle,
+                self.functional,
+                self.functional_bound,
+                "functional",
+                r"V(0)\,e^{-\mu t}",
+            ),
+            (bottom, self.norm, self.norm_bound, "norm", r"\rho\,N(0)\,e^{-\xi t}"),
+        )
+        for (axes, signal, bound, title, formula), letter in zip(panels, "VN", strict=True):
+            axes.plot(self.time, signal, label=f"${letter}(t)$")
+            axes.plot(self.time, bound, "k--", linewidth=1, label=f"bound ${formula}$")
+            axes.set(ylabel=title, yscale="log" if signal.any() else "linear")
+            axes.legend(loc="lower left", fontsize="small")
+        bottom.set(xlabel="time $t$", ylabel=r"norm $|X| + \Vert U \Vert$")
+        for axes in (top, middle, bottom):
+            axes.margins(x=0)
+            axes.grid(True, alpha=0.3)
+        return ax
+
+
+def trace_response(certificate: "Certificate", response: SwitchedResponse) -> Trace:
+    """The trace of a response, for a certificate that holds."""
+    assert certificate.lyapunov is not None
+    _check_response(certificate, response)
+    delay, start = certificate._system.delay, response.t[0]
+    elapsed, states, modes = response.t - start, np.asarray(response.x).T, response.modes
+    # The prediction made at theta is the state at theta + delay, so it is read from the
+    # plant itself. A predictor that is wrong then shows up as a W that is not zero.
+    arriving = _arriving(response, elapsed)
+    W = arriving - per_mode_product(certificate._feedback, modes, states)
+
+    known = elapsed + delay <= elapsed[-1] + _slack(response)
+    t, x = elapsed[known], states[known]
+    z = np.c_[x, np.ones(len(x))][:, : certificate.lyapunov.shape[1]]
+    log = {name: value * np.log(10) for name, value in certificate.log10_constants.items()}
+    with np.errstate(divide="ignore", over="ignore"):
+        V = (z * per_mode_product(certificate.lyapunov, modes[known], z)).sum(axis=1)
+        V += np.exp(log["b"] + _log_energy(W, elapsed, t, delay, weighted=True))
+        effort = np.exp(_log_energy(arriving, elapsed, t, delay, weighted=False) / 2)
+        norm = np.linalg.norm(x, axis=1) + effort
+        norm_bound = np.exp(log["rho"] + np.log(norm[0]) - np.exp(log["xi"]) * t)
+        V_bound = np.exp(np.log(V[0]) - np.exp(log["mu"]) * t)
+    return Trace(response.t - delay, W.T, response.t[known], V, V_bound, norm, norm_bound)
+
+
+def _slack(response: SwitchedResponse) -> float:
+    return TIME_ROUNDING * (abs(response.t).max() + response._system.delay)
+
+
+def _arriving(response: SwitchedResponse, elapsed: Array) -> Array:
+    """The command U(t - delay) at each time of the response, as rows."""
+    delay, past, controller = (
+        response._system.delay,
+        response._history,
+        response._controller,
+    )
+    if controller is not None:
+        sent = np.r_[past, np.asarray(response.u).T]
+        ticks = np.floor((elapsed - delay + _slack(response)) / controller.dt).astype(int)
+        return sent[np.maximum(len(past) + ticks, 0)]
+    assert response._feedback is not None
+    arriving = per_mode_product(
+        response._feedback, response.modes, np.asarray(response.x).T
+    )
+    waiting = elapsed < delay - _slack(response)
+    arriving[waiting] = past[held(elapsed[waiting], np.linspace(0, delay, len(past) + 1))]
+    return arriving
+
+
+def _log_energy(
+    rows: Array, edges: Array, times: Array, delay: float, *, weighted: bool
+) -> Array:
+    """ln of the integral of |rows|^2 over each [t, t + delay], times exp(s - t) if weighted.
+
+    Row k is held from edges[k]. A difference of running totals would lose a small window
+    after a large one, so each is the end of one block of a delay plus the start of the next.
+    """
+    if delay == 0:
+        return np.full(len(times), -np.inf)
+    blocks = delay * np.arange(int(times[-1] / delay) + 4)
+    cuts = np.unique(np.r_[edges, times + delay, blocks])
+    widths = np.diff(cuts)
+    held_rows = rows[np.searchsorted(edges, cuts[:-1] + widths / 2, "right") - 1]
+    cells = np.log((held_rows**2).sum(axis=1))
+    cells += cuts[1:] + np.log(-np.expm1(-widths)) if weighted else np.log(widths)
+    heads, tails = np.full((2, len(cuts)), -np.inf)
+    for first, last in pairwise(np.searchsorted(cuts, blocks)):
+        heads[first + 1 : last + 1] = np.logaddexp.accumulate(cells[first:last])
+        tails[first:last] = np.logaddexp.accumulate(cells[first:last][::-1])[::-1]
+    seams = blocks[np.searchsorted(blocks, times, "right")]
+    beyond = np.where(
+        times + delay > seams, heads[np.searchsorted(cuts, times + delay)], -np.inf
+    )
+    return np.logaddexp(tails[np.searchsorted(cuts, times)], beyond) - weighted * times
+
+
+def _check_response(certificate: "Certificate", response: SwitchedResponse) -> None:
+    mend = "use closed_loop_response or ideal_response"
+    check.instance(response, SwitchedResponse, "response", mend)
+    if response._controller is None and response._feedback is None:
+        raise ValueError(f"response must be of a closed loop, got an open one; {mend}")
+    mine, its = (
+        (s.nmodes, s.nstates, s.ninputs, s.delay)
+        for s in (certificate._system, response._system)
+    )
+    if mine != its:
+        raise ValueError(
+            f"response must be of a system with (modes, states, inputs, delay) = {mine}, "
+            f"got {its}; certify the system that was run"
+        )
+    times, delay = response.t, mine[-1]
+    if times[-1] - times[0] < delay - _slack(response):
+        raise ValueError(
+            f"response must last at least the delay of {delay:g}, because the functional "
+            f"looks that far ahead, got {times[-1] - times[0]:g}; run it for longer"
+        )
+    if response._controller is not None:
+        ticks, rest = split(times, response._controller.dt, times[0])
+        if (
+            rest[:-1].any()
+            or (ticks[:-1] != np.arange(len(times) - 1)).any()
+            or ticks[-1] >= len(times)
+        ):
+            raise ValueError(
+                "response must have one point for each tick; give closed_loop_response a "
+                "final time as its timepts"
+            )
+    elif delay and np.diff(times).max() > delay / _FEWEST_POINTS + _slack(response):
+        raise ValueError(
+            f"response must have at least {_FEWEST_POINTS} points in each delay, got a "
+            f"step of {np.diff(times).max():g} in a delay of {delay:g}; use finer timepts"
+        )
