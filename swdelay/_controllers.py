@@ -196,15 +196,12 @@ class RunningController:
 
 
 def _read_limits(limits: Any, ninputs: int) -> tuple[Array, Array]:
-    if limits is None:
-        limits = np.inf
-    pair = (
-        list(np.asarray(limits) if isinstance(limits, np.matrix) else limits)
-        if np.iterable(limits)
-        else None
-    )
-    if pair is None:
-        bound = check.array(limits, "limits", infinite=True)
+    if isinstance(limits, np.ndarray):
+        limits = np.asarray(limits).squeeze()
+    if np.iterable(limits):
+        pair = limits
+    else:
+        bound = check.array(np.inf if limits is None else limits, "limits", infinite=True)
         pair = [-bound, bound]
     bounds = [check.array(bound, "limits", infinite=True).ravel() for bound in pair]
     if len(bounds) != 2 or any(bound.size not in (1, ninputs) for bound in bounds):

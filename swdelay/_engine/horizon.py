@@ -41,7 +41,7 @@ class Horizon(NamedTuple):
 def new_horizon(flow: Flow, dt: float, whole: int, fraction: float, euler: bool) -> Horizon:
     """An empty horizon for the delay whole * dt + fraction."""
     nmodes, n, m = flow.modes.B.shape
-    depth = NONE if euler else whole.bit_length() - 1
+    depth = NONE if euler else max(whole.bit_length() - 1, 0)
     nodes = 2 << whole.bit_length()
     fits_memory(
         nodes * (2 * m + (0 if euler else nmodes * n)),
