@@ -143,13 +143,14 @@ class SwitchedPlant(OnTimeline, CrossingMixin, ContinuousBlock):
     def _begin_interval(self, tracker: Tracker, t: float, x: Array, u: Array) -> None:
         self._interval, self._alarm, self._last_step = t, inf, (t, x.copy(), u.copy())
         excess = tracker.excess(x, u)
-        if excess > 0:  # a jump in u ended a slide, or another block's crossing hid ours
+        # A jump in u may have ended a slide, or another block's crossing have hidden ours.
+        if excess > 0 or t == 0:
             self._resolve(tracker, t, x, u)
         self._excess_at_start = excess if excess < 0 else -1.0
 
     def _resolve(self, tracker: Tracker, t: float, x: Array, u: Array) -> None:
         try:
-            tracker.resolve(x, u, _MOMENT)
+            tracker.resolve(x, u, _MOMENT, arriving=t > 0)
         except Halt as halt:
             error = tracker.runner.explain(halt, f"At t = {t:.9g}")
             if not isinstance(error, Stopped):

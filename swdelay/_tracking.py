@@ -6,6 +6,7 @@ step passed over a switch, is asked of the engine.
 
 from contextlib import suppress
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -52,34 +53,47 @@ class Tracker:
         """dX/dt, smooth also beyond the end of the motion."""
         if self.partner == NONE:
             return mode_field(self.system, self.mode, x, u)
-        own, jump, share = self._filippov(x, u)
+        own, jump, share, _ = self._filippov(x, u)
         return own + share * jump
 
     def excess(self, x: Array, u: Array) -> float:
         """Negative while the motion lasts, and positive beyond its end."""
         if self.partner == NONE:
             return excess(self.law, self.mode, x)
-        share, surface = self._filippov(x, u)[2], self._surfaces(self.mode)[self._guard]
+        *_, share, attracts = self._filippov(x, u)
+        if not attracts:
+            return 1.0
+        surface = self._surfaces(self.mode)[self._guard]
         others = (
             excess(self.law, mode, x, self._surfaces(mode) == surface)
             for mode in (self.mode, self.partner)
         )
         return max(-share, share - 1, *others) or _BARELY_INSIDE
 
-    def resolve(self, x: Array, u: Array, moment: float) -> None:
+    def resolve(self, x: Array, u: Array, moment: float, *, arriving: bool = True) -> None:
         """Take up the motion that is under way a moment after x. May raise Halt."""
-        if self.partner == NONE and self.excess(x, u) > 0:
-            self.mode = self.law._select(x, self.mode)
-        before = self.mode, self.partner
-        if self.partner != NONE:
-            x = self._onto_surface(x)  # the solver's state has drifted
-        self.runner.begin(x, self.mode)
-        self.mode = self.runner.hold(u, self.mode, moment)
+        mode, partner = before = self.mode, self.partner
+        outside = partner == NONE and self.excess(x, u) > 0
+        # The solver's state is off the surface by the solver's error.
+        if partner != NONE:
+            self.runner.begin(self._onto(self._guard, x), mode)
+        elif outside and not isinstance(self.law, FunctionLaw):
+            self.runner.begin(
+                self._onto(self.law._widened[mode].values(x).argmax(), x), mode
+            )
+        else:
+            self.runner.begin(x, mode)
+        self.mode = self.runner.hold(u, mode, moment)
         self.partner = int(self.runner.flow.cursor.partner)
-        if self.partner != NONE and {self.mode, self.partner} != {*before}:
-            self._guard = self._nearest_shared_guard(self.runner.flow.x)
-        elif self.partner != NONE:
+        if self.partner == NONE:
+            if outside and self.mode == mode:  # only the solver's state crossed
+                self.mode = self.law._select(x, mode)
+        elif {self.mode, self.partner} == {*before}:
             self.mode, self.partner = before
+        else:
+            if arriving and partner == NONE and self.mode == mode:
+                self.mode, self.partner = self.partner, mode  # report the one being entered
+            self._guard = self._nearest_shared_guard(self.runner.flow.x)
 
     def first_visit(self, x: Array, u: Array, duration: float) -> float:
         """The middle of the first other motion that both starts and ends within reach."""
@@ -93,12 +107,13 @@ class Tracker:
         times = self.runner.switching().times
         return float(times[1] + times[2]) / 2 if len(times) > 2 else inf
 
-    def _filippov(self, x: Array, u: Array) -> tuple[Array, Array, float]:
+    def _filippov(self, x: Array, u: Array) -> tuple[Array, Array, float, bool]:
+        """The mode's field, the jump to the partner's, and the share of that jump."""
         own = mode_field(self.system, self.mode, x, u)
         jump = mode_field(self.system, self.partner, x, u) - own
         normal = self.law._widened[self.mode].gradient(self._guard, x)
         push = normal @ jump
-        return own, jump, float(-(normal @ own) / push) if push else 0.0
+        return own, jump, float(-(normal @ own) / push) if push else 0.0, push <= 0
 
     def _surfaces(self, mode: int) -> Array:
         guards = self.runner.flow.guards
@@ -110,10 +125,10 @@ class Tracker:
         gaps = abs(region.values(x)) / np.maximum(region.magnitudes(x), 1e-300)
         return int(np.argmin(np.where(shared, gaps, inf)))
 
-    def _onto_surface(self, x: Array) -> Array:
+    def _onto(self, guard: Any, x: Array) -> Array:
         region = self.law._widened[self.mode]
         for _ in range(3):
-            normal = region.gradient(self._guard, x)
+            normal = region.gradient(guard, x)
             if size := normal @ normal:
-                x = x - region.values(x)[self._guard] / size * normal
+                x = x - region.values(x)[guard] / size * normal
         return x
