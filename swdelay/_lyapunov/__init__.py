@@ -7,7 +7,7 @@ in which they build on each other:
     polyhedra   linear programs: the plane that a polyhedron spans, and gaps in a law
     zones       sets of states, as the S-procedure needs them
     lmi         the solver, and the recheck that does not trust it
-    borders     where modes switch, meet and slide
+    borders     where modes switch, meet and slide, if that can be told
     family      the piecewise quadratic functions that do not rise at a switch
     search      the conditions of a proof, and the largest rate that meets them
     witness     states at which a condition fails

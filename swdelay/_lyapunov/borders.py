@@ -7,13 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from .._laws import _Contest, _Ladder
+from .._laws import FunctionLaw, _Contest, _Ladder
 from .lmi import MARGIN, is_empty
 from .plant import Cell, Plant, padded, symmetric, unit
 from .polyhedra import HAIRLINE, span
 from .zones import Zone, pieces
 
 MOST_MEETINGS = 300
+# A jump of V that passes for rounding must be small beside what V loses in crossing a
+# band, and beside V itself on the surface nearest to the origin. In working units:
+THINNEST_BAND = 1e-6
+_NEAREST_SURFACE = 1e-4  # and its inverse is the farthest
 
 
 class Switch(NamedTuple):
@@ -53,11 +57,15 @@ class Borders(NamedTuple):
     switches: list[Switch]
     meetings: list[Meeting]  # those at which V must be checked along a slide
     walls: list[Meeting]  # those of two modes, with or without a band
-    complete: bool  # False if there were too many meetings to list
+    unlisted: str | None = None  # why there are no switches and meetings to go by
 
 
 def find_borders(plant: Plant) -> Borders:
     """The switches and meetings of a plant's law."""
+    if isinstance(plant.law, FunctionLaw):
+        return Borders([], [], [], "a FunctionLaw does not show its regions")
+    if blur := _blur(plant):
+        return Borders([], [], [], blur)
     groups = list(combinations(range(len(plant.A)), 2))
     if isinstance(plant.law, _Ladder):
         groups = [(i, j) for i, j in groups if j == i + 1]
@@ -65,7 +73,7 @@ def find_borders(plant: Plant) -> Borders:
     # Modes that touch only along an edge have no surface to slide on.
     walls = [m for m in pairs if m.wall is not None and _is_surface(m.zone)]
     if plant.law.hysteresis:
-        return Borders(list(_band_switches(plant)), [], walls, True)
+        return Borders(list(_band_switches(plant)), [], walls)
     switches = [Switch(m.modes[0], m.modes[1], m.zone, None) for m in pairs]
     touching, meetings, latest = {m.modes for m in pairs}, list(pairs), pairs
     while latest:
@@ -76,11 +84,30 @@ def find_borders(plant: Plant) -> Borders:
             if all((member, mode) in touching for member in group)
         ]
         if len(meetings) - len(pairs) + len(larger) > MOST_MEETINGS:
-            return Borders(switches, [], walls, False)
+            return Borders([], [], walls, "the regions meet in too many junctions")
         latest = [meeting for group in larger for meeting in _meetings(plant, group)]
         meetings += latest
     meetings = [m for m in meetings if not any(_absorbs(other, m) for other in meetings)]
-    return Borders(switches, meetings, walls, True)
+    return Borders(switches, meetings, walls)
+
+
+def _blur(plant: Plant) -> str | None:
+    """What is too fine in the law for a rise of V to be told from rounding."""
+    for plain, widened in zip(plant.plain, plant.widened, strict=True):
+        for cell in (plain, widened):
+            slopes, values = np.linalg.norm(cell.flat()[:, :-1], axis=1), cell.at_origin()
+            apart = (slopes > 0) & (values != 0)
+            radii = abs(values[apart] / slopes[apart]) ** (0.5 if len(cell.forms) else 1)
+            if (np.minimum(radii, 1 / radii) < _NEAREST_SURFACE).any():
+                return "the law's surfaces lie at distances too many decades apart"
+        widths = np.linalg.norm(widened.flat() - plain.flat(), axis=1)
+        thin = widths < THINNEST_BAND * slopes
+        if isinstance(plant.law, _Contest):  # a definite guard has no surface
+            spectra = np.linalg.eigvalsh(widened.forms[:, :-1, :-1])
+            thin &= (spectra[:, 0] < HAIRLINE) & (spectra[:, -1] > -HAIRLINE)
+        if plant.law.hysteresis and thin.any():
+            return "the band is too thin to tell from none"
+    return None
 
 
 def _is_surface(zone: Zone) -> bool:
@@ -92,25 +119,20 @@ def _absorbs(larger: Meeting, smaller: Meeting) -> bool:
     return set(larger.modes) > set(smaller.modes) and smaller.zone.repeats(larger.zone)
 
 
-def has_junctions(plant: Plant, borders: Borders) -> bool:
-    """Whether the state might slide somewhere other than on a wall."""
-    law = plant.law
-    if law.hysteresis and isinstance(law, _Contest):
+def sliding_groups(plant: Plant, borders: Borders) -> tuple[tuple[int, ...], ...]:
+    """The groups of modes among which sliding, or chatter in a band, is not ruled out."""
+    law, modes = plant.law, tuple(range(len(plant.A)))
+    groups = [wall.modes for wall in borders.walls if not _is_crossed(wall, plant.A)]
+    groups += [meeting.modes for meeting in borders.meetings if meeting.wall is None]
+    if borders.unlisted and len(modes) > 1:
+        groups.append(modes)
+    elif law.hysteresis and isinstance(law, _Contest):
         # A relative band has no width where two forms vanish. V has no kink there.
         forms = unit(plant.working_forms(padded(law.matrices)))[:, :-1, :-1]
-        return any(
-            np.linalg.eigvalsh(E + F)[0] < HAIRLINE for E, F in combinations(forms, 2)
-        )
-    return not borders.complete or any(m.wall is None for m in borders.meetings)
-
-
-def sliding_groups(borders: Borders, fields: Array) -> tuple[tuple[int, ...], ...]:
-    """The groups of modes among which sliding, or chatter in a band, is not ruled out."""
-    groups: list[tuple[int, ...]] = []
-    for meeting in borders.walls:
-        if meeting.modes not in groups and not _is_crossed(meeting, fields):
-            groups.append(meeting.modes)
-    return tuple(groups)
+        for i, j in combinations(modes, 2):
+            if np.linalg.eigvalsh(forms[i] + forms[j])[0] < HAIRLINE:
+                groups.append((i, j))
+    return tuple(dict.fromkeys(groups))
 
 
 def _is_crossed(meeting: Meeting, fields: Array) -> bool:
@@ -141,13 +163,9 @@ def _meetings(plant: Plant, modes: tuple[int, ...]) -> list[Meeting]:
 
 def _wall(one: Cell, other: Cell) -> Cell | None:
     """A guard of one cell whose far side is a guard of the other."""
-    for guard in range(len(one.at_origin())):
-        far = one.beyond(guard)
-        own, rivals = (
-            (far.faces, other.faces) if len(far.faces) else (far.forms, other.forms)
-        )
-        if own.any() and any(abs(rival - own).max() < HAIRLINE for rival in rivals):
-            return far.beyond(0)
+    for guard, own in enumerate(one.flat()):
+        if own.any() and any(abs(rival + own).max() < HAIRLINE for rival in other.flat()):
+            return one.beyond(guard).beyond(0)
     return None
 
 

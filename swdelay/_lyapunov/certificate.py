@@ -24,6 +24,7 @@ class Certificate:
     Attributes
     ----------
     holds : bool
+        Whether the loop is proved stable. If not, there is no rate and no constant.
     reason : str
         What was proved, or what stood in the way.
     witness : (state,) array or None
@@ -33,8 +34,9 @@ class Certificate:
         more row and column, and ``V = z' P_i z`` with ``z = (x, 1)``.
     decay_rate : float or None
         Without delay, V falls at least as fast as ``exp(-2 decay_rate t)``.
-    sliding : tuple of pairs of modes
-        The surfaces on which the loop may slide, or chatter if the law has a band.
+    sliding : tuple of tuples of modes
+        The groups of modes between which the loop may slide, or chatter if the law has
+        a band. If the proof holds and this is empty, sliding is ruled out.
     rho, xi : float or None
         With the delay and an exact predictor, ``|X| + |U|`` stays below
         ``rho exp(-xi t)`` times its first value. ``|U|`` is the L2 norm over one delay.
@@ -49,6 +51,13 @@ class Certificate:
     >>> certificate = sd.certify(*sd.reference_example())
     >>> bool(certificate), certificate.lyapunov.shape, certificate.sliding
     (True, (2, 2, 2), ())
+    >>> certificate.reason
+    'Certified exponentially stable, by a quadratic function for each mode.'
+    >>> round(certificate.decay_rate, 2), round(certificate.log10_constants["rho"])
+    (0.29, 9)
+    >>> runaway = sd.certify(sd.SwitchedSystem(ct.ss(1, 1, 1, 0)), 0)
+    >>> runaway.holds, runaway.witness.tolist()
+    (False, [1.0])
     """
 
     _system: SwitchedSystem
@@ -60,7 +69,6 @@ class Certificate:
     decay_rate: float | None = None
     sliding: tuple[tuple[int, ...], ...] = ()
     log10_constants: dict[str, float] = field(default_factory=dict)
-    _junctions: bool = False  # whether the state might slide other than on a surface
 
     def __post_init__(self) -> None:
         for array in (self.witness, self.lyapunov):
@@ -72,19 +80,50 @@ class Certificate:
 
     @property
     def constants(self) -> dict[str, float]:
+        """The theorem's constants by name; ``inf`` where too large for a float.
+
+        Examples
+        --------
+        >>> list(sd.certify(*sd.reference_example()).constants)
+        ['b', 'kappa', 'mu', 'nu1', 'nu2', 'rho', 'xi']
+        """
         with np.errstate(over="ignore"):
             return {k: float(np.power(10.0, v)) for k, v in self.log10_constants.items()}
 
     @property
     def rho(self) -> float | None:
+        """The theorem's bound on the overshoot, or None without a proof.
+
+        Examples
+        --------
+        >>> sd.certify(*sd.reference_example(delay=100)).rho
+        inf
+        """
         return self.constants.get("rho")
 
     @property
     def xi(self) -> float | None:
+        """The theorem's rate of decay, at most `decay_rate`, or None without a proof.
+
+        Examples
+        --------
+        >>> round(sd.certify(sd.SwitchedSystem(ct.ss(1, 1, 1, 0), delay=1), 9).xi, 3)
+        0.5
+        """
         return self.constants.get("xi")
 
     def value(self, x: ArrayLike, mode: int | None = None) -> float:
-        """V at the state `x`, shape (state,), in `mode` or else in the law's mode there.
+        """The Lyapunov function V at a state.
+
+        Parameters
+        ----------
+        x : (state,) array
+        mode : int, optional
+            By default, the law's mode at `x`.
+
+        Returns
+        -------
+        float
 
         Examples
         --------
@@ -111,16 +150,10 @@ class Certificate:
 
         Returns
         -------
-        An object with these attributes:
-
-        theta, W : (point,) and (input, point) arrays
-            The backstepping variable, from one delay before the start.
-        time : (time,) array
-            The response's times but for its last delay, as the proof looks that far ahead.
-        functional, functional_bound : (time,) arrays
-            The Lyapunov functional, and its first value times ``exp(-mu t)``.
-        norm, norm_bound : (time,) arrays
-            ``|X| + |U|``, and its first value times ``rho exp(-xi t)``.
+        Trace
+            With the backstepping variable ``W`` (input, point) at ``theta`` (point,),
+            and ``functional``, ``functional_bound``, ``norm`` and ``norm_bound`` at
+            ``time``, all of shape (time,). ``help(trace)`` defines them.
 
         Examples
         --------
@@ -161,15 +194,17 @@ class Certificate:
         return "\n".join(lines)
 
     def _about_sliding(self) -> str:
-        law = self._system._law
-        places = ", ".join(f"{i} and {j}" for i, j in self.sliding)
-        if places and law.hysteresis:
-            return f"the loop may chatter in the band between modes {places}; V still falls"
-        if places:
-            return f"the loop may slide between modes {places}; V still falls"
-        if self._junctions:
-            return "not ruled out where regions overlap or meet in an edge; V still falls"
-        return "ruled out, and no surface draws chatter" if law.hysteresis else "ruled out"
+        band = self._system._law.hysteresis
+        if self.sliding:
+            motion = "chatter in the band" if band else "slide"
+            return f"the loop may {motion} {among(self.sliding)}; V still falls"
+        return "ruled out, and no surface draws chatter" if band else "ruled out"
+
+
+def among(groups: tuple[tuple[int, ...], ...]) -> str:
+    """The first few groups of modes, in words."""
+    named = [f"{', '.join(map(str, rest))} and {last}" for *rest, last in groups[:4]]
+    return "between modes " + ", or ".join(named + ["others"] * (len(groups) > 4))
 
 
 def row(label: str, text: str) -> str:

@@ -1,5 +1,6 @@
 """Search for a proof of stability, or check the user's."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +12,8 @@ from .._gains import signed_gains
 from .._laws import FunctionLaw, Polyhedral
 from .._system import SwitchedSystem, check_system
 from . import family
-from .borders import Borders, Switch, find_borders, has_junctions, sliding_groups
-from .certificate import Certificate
+from .borders import Borders, Switch, find_borders, sliding_groups
+from .certificate import Certificate, among
 from .constants import log_constants, lower_bounds
 from .lmi import is_positive
 from .plant import Plant, closed_plant, padded, symmetric
@@ -65,7 +66,7 @@ def certify(
     --------
     >>> system, gains = sd.reference_example()
     >>> round(sd.certify(system, gains).decay_rate, 2)
-    0.27
+    0.29
     >>> print(sd.certify(system, gains, lyapunov=system.law.matrices).reason)
     These matrices are refused: V does not decrease in mode 0 at the witness...
     """
@@ -110,9 +111,8 @@ def certify_feedback(
         f"Certified exponentially stable, by {kind}.",
         lyapunov=matrices,
         decay_rate=float(rate),
-        sliding=sliding_groups(borders, plant.A),
+        sliding=sliding_groups(plant, borders),
         log10_constants={name: log / float(np.log(10)) for name, log in logs.items()},
-        _junctions=has_junctions(plant, borders),
     )
 
 
@@ -147,7 +147,7 @@ def obstacle(system: SwitchedSystem, plant: Plant) -> Failure | None:
 
 def search_space(plant: Plant, borders: Borders) -> tuple[Borders, family.Family]:
     """The richest family that the law allows, and the borders that it must respect."""
-    if isinstance(plant.law, FunctionLaw) or not borders.complete:
+    if borders.unlisted:
         return _common_space(plant, borders)
     return borders, family.piecewise(plant, borders.switches, borders.meetings)
 
@@ -166,16 +166,14 @@ def _search(plant: Plant, borders: Borders) -> Proof | Failure:
     if proof is not None:
         return proof
     sought, hints = "one quadratic function that falls in every mode", []
-    if isinstance(plant.law, FunctionLaw):
-        hints.append("A built-in law would allow a function for each mode.")
-    elif not borders.complete:
-        hints.append("The regions meet in too many junctions for a function per mode.")
+    if borders.unlisted:
+        hints.append(f"A function for each mode was not tried: {borders.unlisted}.")
     elif len(plant.A) > 1:
         sought = "quadratic functions that fall in each mode and never rise at a switch"
         if plant.law.hysteresis:
             hints.append("A band makes the second condition harder to meet.")
-    for first, second in sliding_groups(borders, plant.A)[:1]:
-        hints.append(f"The state may slide or chatter between modes {first} and {second}.")
+    if not borders.unlisted and (groups := sliding_groups(plant, borders)):
+        hints.append(f"The state may slide or chatter {among(groups)}.")
     opening = f"No certificate found: the search for {sought} failed."
     return Failure(" ".join([opening, _NOT_A_VERDICT, *hints]))
 
@@ -224,10 +222,10 @@ def _check(plant: Plant, borders: Borders, forms: Array) -> Proof | Failure:
         if failure := _check_switch(plant, switch, forms):
             return failure
     shared = (forms == forms[0]).all()
-    if not (shared or borders.complete):
+    if borders.unlisted and not shared:
         return Failure(
-            "These matrices could not be checked: the regions meet in too many junctions. "
-            "Add hysteresis to the law, or give one matrix for all modes."
+            f"These matrices could not be checked at the switches: {borders.unlisted}. "
+            f"Give one matrix for all modes, or change the law. {_NOT_A_VERDICT}"
         )
     left = borders._replace(switches=[], meetings=[] if shared else borders.meetings)
     proof = Search(plant, left, family.given(forms, left.meetings), plant.A).fastest()
@@ -308,10 +306,8 @@ def _read_matrices(lyapunov: Any, system: SwitchedSystem) -> Array | None:
     if lyapunov is None:
         return None
     size = system.nstates
-    try:
+    with suppress(ValueError):  # if ragged, the check below names the mode at fault
         size += np.shape(lyapunov)[-2:] == (size + 1, size + 1)
-    except ValueError:
-        pass  # ragged, and the check below names the mode at fault
     return symmetric(check.per_mode(lyapunov, (system.nmodes, size, size), "lyapunov"))
 
 

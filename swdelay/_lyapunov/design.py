@@ -11,7 +11,7 @@ from .. import _checks as check
 from .._checks import Array
 from .._laws import FunctionLaw, Law, MinQuadratic
 from .._system import SwitchedSystem, _state_spaces, check_system
-from .borders import find_borders
+from .borders import THINNEST_BAND, find_borders
 from .certificate import Certificate, row
 from .certify import certify_feedback, obstacle, search_space
 from .gains import GainSearch, fixed_growth
@@ -41,6 +41,8 @@ class Design:
     --------
     >>> design = sd.design_gains(sd.reference_example()[0], decay_rate=1)
     >>> controller = sd.PredictorFeedback(design.system, design.gains, dt=0.001)
+    >>> design.gains.shape, design.certificate.holds
+    ((2, 1, 2), True)
     """
 
     system: SwitchedSystem
@@ -49,6 +51,13 @@ class Design:
 
     @property
     def law(self) -> Law | None:
+        """The law of `system`: None if it has one mode and no law.
+
+        Examples
+        --------
+        >>> sd.design_switching(sd.reference_example()[0].modes, decay_rate=1).law
+        MinQuadratic(matrices=..., hysteresis=0.01)
+        """
         return self.system.law
 
     def __repr__(self) -> str:
@@ -97,6 +106,8 @@ def design_gains(
     RuntimeError
         If no such gains are found. It gives the best rate reached, and the modes that
         feedback cannot make fast enough.
+    ValueError
+        If the origin is no equilibrium, or the law's regions leave a gap.
 
     Examples
     --------
@@ -118,7 +129,7 @@ def design_gains(
         certificate = certify_feedback(system, feedback)
         best = max(best, certificate.decay_rate or 0)
         if (certificate.decay_rate or 0) >= rate:
-            found.append((bool(certificate.sliding), search.cost(gains), certificate))
+            found.append((len(certificate.sliding), search.cost(gains), certificate))
             if not certificate.sliding:
                 break
     if not found:
@@ -175,6 +186,11 @@ def design_switching(
     listed = _state_spaces(modes)
     rate, bound = _read_goals(decay_rate, max_gain, sign)
     band = check.number(hysteresis, "hysteresis")
+    if 0 < band < THINNEST_BAND:
+        raise ValueError(
+            f"hysteresis must be 0 or at least {THINNEST_BAND:g}, got {band:g}; a proof "
+            "cannot tell a thinner band from none"
+        )
     lawless = SwitchedSystem(listed, FunctionLaw(lambda x: 0, len(listed)), delay)
     plant = open_plant(lawless, rate)
     search = LawSearch(plant, band, bound)
@@ -186,13 +202,13 @@ def design_switching(
             if (certificate.decay_rate or 0) >= wanted:
                 yield certificate
 
-    first = None
+    found = []
     for certificate in certificates(rate):
+        found.append(certificate)
         if not certificate.sliding:
-            return _design(certificate, sign)
-        first = first or certificate
-    if first:
-        return _design(first, sign)
+            break
+    if found:
+        return _design(min(found, key=lambda each: len(each.sliding)), sign)
     best, high = 0.0, rate
     for _ in range(7):
         middle = (best + high) / 2 if best else high / 4

@@ -132,13 +132,13 @@ class GainSearch:
             cp.Variable(),
         )
         new = gains.ravel() + change
-        constraints = [cp.norm(change) <= step * max(np.linalg.norm(gains), 1)]
+        constraints = [cp.norm(change) <= step * max(float(np.linalg.norm(gains)), 1)]
         constraints += self._near(proof, shift, step)
         if np.isfinite(self.bound):
             constraints.append(cp.abs(combination(self.user_slopes / self.bound, new)) <= 1)
         if len(self.family.drops):
             constraints.append(self.family.drops @ (proof.parameters + shift) >= 0)
-        price = 0
+        price = 0.0
         for claim in list_claims(self.plant, self.borders.meetings, fields):
             flat = claim.form(proof.forms, fields, proof.rate).ravel()
             flat = flat + combination(claim.form(basis, fields, proof.rate), shift)

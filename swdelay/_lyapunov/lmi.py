@@ -23,7 +23,7 @@ class Multipliers(NamedTuple):
 
 
 class Procedure:
-    """Proves a form positive on a zone, as definite after taking off what is known there."""
+    """Proves a form positive on a zone, as definite less what is known there."""
 
     def __init__(self, zone: Zone) -> None:
         import cvxpy as cp
@@ -54,7 +54,7 @@ class Procedure:
         return Multipliers(np.maximum(signed, 0), free)
 
     def remainder(self, form: Array, terms: float) -> Array | None:
-        """A definite matrix that is below the form on the zone, if the multipliers give one.
+        """A definite matrix below the form on the zone, if the multipliers give one.
 
         `terms` is the size of what was added up to make the form.
         """

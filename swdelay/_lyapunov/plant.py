@@ -7,7 +7,7 @@ from scipy.linalg import block_diag, solve_continuous_lyapunov
 
 from .. import _checks as check
 from .._checks import Array
-from .._laws import FunctionLaw, Law
+from .._laws import FunctionLaw, Law, _Contest
 from .._regions import Region, whole_space
 from .._system import SwitchedSystem
 
@@ -30,9 +30,12 @@ class Cell(NamedTuple):
         """The far side of one guard. A law's guards are all faces or all forms."""
         return Cell(-self.faces[guard : guard + 1], -self.forms[guard : guard + 1])
 
+    def flat(self) -> Array:
+        """The guards as rows, each ending in its value at the origin."""
+        return self.forms.reshape(len(self.forms), -1) if len(self.forms) else self.faces
+
     def at_origin(self) -> Array:
-        """The guards at x = 0."""
-        return np.r_[self.faces[:, -1], self.forms[:, -1, -1]]
+        return self.flat()[:, -1]
 
     def holds_origin(self) -> bool:
         return bool((self.at_origin() >= 0).all())
@@ -52,7 +55,7 @@ class Plant(NamedTuple):
     speed: float
 
     def fields(self, gains: Array) -> Array:
-        """The closed loop under v = gains[i] z[:-1], for gains (..., mode, input, state)."""
+        """The closed loop under v = gains[i] z[:-1]; gains are (..., mode, input, state)."""
         return self.A + self.B @ np.concatenate([gains, 0 * gains[..., :1]], axis=-1)
 
     def user_gains(self, gains: Array) -> Array:
@@ -108,8 +111,9 @@ def _working_plant(system: SwitchedSystem, A: Array, B: Array, rate: float) -> P
     speed = max(float(abs(np.linalg.eigvals(A)).max()), rate) or 1.0
     A, B = padded(A) / speed, np.pad(B, [(0, 0), (0, 1), (0, 0)]) / speed
     A[:, :-1, -1] = system.offsets / speed
-    plain = regions(system, widened=False)
-    units, input_units = _natural_units(A, B, plain)
+    # A band that is not relative is a length, and may be the only one in the law.
+    lengths = regions(system, widened=not isinstance(system._law, _Contest))
+    units, input_units = _natural_units(A, B, lengths)
     A, B = A * units / units[:, None], B * input_units / units[:, None]
     # With inputs, the gains will reshape the loop, so there is nothing to round off yet.
     shape = np.eye(len(units)) if B.size else _rounding_off(A[:, :-1, :-1])
@@ -118,7 +122,7 @@ def _working_plant(system: SwitchedSystem, A: Array, B: Array, rate: float) -> P
     return Plant(
         inverse @ A @ shape,
         inverse @ B,
-        [_cell(region, T) for region in plain],
+        [_cell(region, T) for region in regions(system, widened=False)],
         [_cell(region, T) for region in regions(system, widened=True)],
         system._law,
         T,

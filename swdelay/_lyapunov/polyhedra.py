@@ -9,7 +9,11 @@ from .._checks import Array
 # Thinner than this is flat, and nearer than this is touching. One number decides both,
 # so two regions that do not count as touching leave a gap that does count.
 HAIRLINE = 1e-9
-_TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_OPTIONS = {
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+    "presolve": False,  # it gives up on faces that nearly coincide
+}
 
 
 def span(faces: Array) -> Array | None:
@@ -56,7 +60,7 @@ def _deepest(faces: Array, last: Array) -> tuple[float, Array, Array]:
         A_eq=[[*last, 0]],
         b_eq=[1],
         bounds=[(None, None)] * size + [(None, 1)],
-        options=_TOLERANCES,
+        options=_OPTIONS,
     )
     if not result.success:
         raise ArithmeticError(f"a linear program on the regions failed ({result.message})")

@@ -62,9 +62,9 @@ class LawSearch:
     def candidates(self, rate: float) -> Iterator[Candidate]:
         """Solutions for ever larger gammas, that is, leaning ever more on the law."""
         needy = self.growths >= -rate  # these modes cannot do without the others
-        patterns = [np.ones(len(needy))] if len(needy) > 1 else []
+        patterns: list[Array] = [np.ones(len(needy))] if len(needy) > 1 else []
         if needy.any() and not needy.all():
-            patterns.append(1.0 * needy)
+            patterns.append(needy.astype(float))
         choices = [gamma * pattern for gamma in _GAMMAS for pattern in patterns]
         for gammas in choices if needy.any() else [np.zeros(len(needy)), *choices]:
             if candidate := self._solve(rate, gammas):

@@ -20,7 +20,34 @@ _FEWEST_POINTS = 10  # in one delay of an ideal response, for its integrals
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trace:
-    """What `Certificate.trace` returns; its fields are described there."""
+    """The signals of the proof along a run. `Certificate.trace` makes it.
+
+    Attributes
+    ----------
+    theta : (point,) array
+        The response's times, one delay earlier.
+    W : (input, point) array
+        The backstepping variable at `theta`: the command, less the feedback of the
+        state that the plant has one delay later.
+    time : (time,) array
+        The response's times but for its last delay, as the proof looks that far ahead.
+    functional, functional_bound : (time,) arrays
+        The Lyapunov functional, and its first value times ``exp(-mu t)``.
+    norm, norm_bound : (time,) arrays
+        ``|X| + |U|``, and its first value times ``rho exp(-xi t)``. ``|U|`` is the L2
+        norm of the commands of the last delay.
+
+    Examples
+    --------
+    >>> system, gains = sd.reference_example()
+    >>> controller = sd.PredictorFeedback(system, gains, dt=0.01)
+    >>> response = sd.closed_loop_response(system, controller, 5, [2, -1])
+    >>> trace = sd.certify(system, gains).trace(response)
+    >>> trace.W.shape, trace.functional.shape
+    ((1, 501), (401,))
+    >>> bool(abs(trace.W[:, trace.theta >= 0]).max() < 1e-9)
+    True
+    """
 
     theta: Array
     W: Array
@@ -31,10 +58,20 @@ class Trace:
     norm_bound: Array
 
     def __repr__(self) -> str:
-        return f"<Trace: {len(self.time)} points from t = {self.time[0]:g} to {self.time[-1]:g}>"
+        first, last = self.time[[0, -1]]
+        return f"<Trace: {len(self.time)} points from t = {first:g} to {last:g}>"
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw W, the functional and the norm with their bounds. Returns the three axes.
+        """Draw W, the functional and the norm with their bounds.
+
+        Parameters
+        ----------
+        ax : three matplotlib axes, optional
+            By default, those of a new figure.
+
+        Returns
+        -------
+        (3,) array of axes
 
         Examples
         --------
@@ -71,7 +108,7 @@ class Trace:
         for axes in (top, middle, bottom):
             axes.margins(x=0)
             axes.grid(True, alpha=0.3)
-        return ax
+        return np.ravel(ax)
 
 
 def trace_response(certificate: "Certificate", response: SwitchedResponse) -> Trace:
@@ -126,10 +163,10 @@ def _arriving(response: SwitchedResponse, elapsed: Array) -> Array:
 def _log_energy(
     rows: Array, edges: Array, times: Array, delay: float, *, weighted: bool
 ) -> Array:
-    """ln of the integral of |rows|^2 over each [t, t + delay], times exp(s - t) if weighted.
+    """ln of the integral of |rows|^2 on each [t, t + delay], maybe weighted by exp(s - t).
 
     Row k is held from edges[k]. A difference of running totals would lose a small window
-    after a large one, so each is the end of one block of a delay plus the start of the next.
+    after a large one, so each is the end of one delay-long block plus the next's start.
     """
     if delay == 0:
         return np.full(len(times), -np.inf)

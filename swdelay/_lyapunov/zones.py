@@ -45,15 +45,12 @@ class Zone(NamedTuple):
         )
 
     def repeats(self, other: "Zone") -> bool:
-        """Whether this flat zone is plainly inside the other: its plane, and no new face."""
+        """Whether this flat zone is plainly inside the other: same plane, no new face."""
         if self.size != other.size or len(other.forms) or len(other.equalities):
             return False
         if abs(self.basis @ self.basis.T - other.basis @ other.basis.T).max() > HAIRLINE:
             return False
-        own, its = (
-            unit(zone.faces[np.linalg.norm(zone.faces, axis=1) > HAIRLINE] @ zone.basis.T)
-            for zone in (self, other)
-        )
+        own, its = (unit(zone.faces @ zone.basis.T) for zone in (self, other))
         return all((abs(own - face).max(axis=1) < HAIRLINE).any() for face in its)
 
     def nonnegatives(self) -> Array:
@@ -96,8 +93,12 @@ def pieces(cell: Cell) -> list[Zone]:
     """Zones that cover a cell which may be thin, but for the origin."""
     if not len(cell.forms):
         basis = span(cell.faces)
-        zones = [] if basis is None else [enclosing(cell, basis)]
-        return [zone for zone in zones if zone.size]
+        if basis is None:
+            return []
+        zone = enclosing(cell, basis)
+        # What is left of a face that holds with equality could only prove falsehoods.
+        faces = zone.faces[np.linalg.norm(zone.faces, axis=1) > 10 * HAIRLINE]
+        return [zone._replace(faces=faces)] if zone.size else []
     zone = enclosing(cell)
     # Two guards with opposite signs make an equality.
     flat = zone.forms.reshape(len(zone.forms), zone.size**2)
