@@ -55,7 +55,7 @@ class Plant(NamedTuple):
     speed: float
 
     def fields(self, gains: Array) -> Array:
-        """The closed loop under v = gains[i] z[:-1]; gains are (..., mode, input, state)."""
+        """The loop under v = gains[i] z[:-1], for gains (..., mode, input, state)."""
         return self.A + self.B @ np.concatenate([gains, 0 * gains[..., :1]], axis=-1)
 
     def user_gains(self, gains: Array) -> Array:
