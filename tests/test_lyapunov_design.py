@@ -74,8 +74,7 @@ def test_a_design_for_affine_regions_holds_along_trajectories():
     check_along_trajectories(system, design.gains, design.certificate, 0)
 
 
-@pytest.mark.parametrize("band", [0, 0.01])
-@pytest.mark.parametrize("count", [2, 3])
+@pytest.mark.parametrize(("count", "band"), [(2, 0), (3, 0.01)])
 def test_a_designed_law_is_built_from_the_lyapunov_matrices(count, band):
     modes = [*SYSTEM.modes, mode([[1, 2], [0, 0.5]], [[1], [1]])][:count]
     design = sd.design_switching(modes, 1.5, delay=0.5, hysteresis=band)

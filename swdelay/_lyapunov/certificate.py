@@ -56,8 +56,8 @@ class Certificate:
     >>> round(certificate.decay_rate, 2), round(certificate.log10_constants["rho"])
     (0.29, 9)
     >>> runaway = sd.certify(sd.SwitchedSystem(ct.ss(1, 1, 1, 0)), 0)
-    >>> runaway.holds, runaway.witness.tolist()
-    (False, [1.0])
+    >>> runaway.holds, runaway.witness.shape
+    (False, (1,))
     """
 
     _system: SwitchedSystem

@@ -89,22 +89,16 @@ class Trace:
         top, middle, bottom = np.ravel(ax)
         top.plot(self.theta, self.W.T, drawstyle="steps-post")
         top.set_ylabel("backstepping\nvariable $W(t)$")
-        panels = (
-            (
-                middle,
-                self.functional,
-                self.functional_bound,
-                "functional",
-                r"V(0)\,e^{-\mu t}",
-            ),
-            (bottom, self.norm, self.norm_bound, "norm", r"\rho\,N(0)\,e^{-\xi t}"),
-        )
-        for (axes, signal, bound, title, formula), letter in zip(panels, "VN", strict=True):
-            axes.plot(self.time, signal, label=f"${letter}(t)$")
-            axes.plot(self.time, bound, "k--", linewidth=1, label=f"bound ${formula}$")
-            axes.set(ylabel=title, yscale="log" if signal.any() else "linear")
-            axes.legend(loc="lower left", fontsize="small")
+        dashed = {"color": "black", "linestyle": "--", "linewidth": 1}
+        middle.plot(self.time, self.functional, label="$V(t)$")
+        middle.plot(self.time, self.functional_bound, label=r"$V(0)e^{-\mu t}$", **dashed)
+        middle.set(ylabel="functional", yscale="log" if self.functional.any() else "linear")
+        middle.legend(loc="lower left", fontsize="small")
+        bottom.plot(self.time, self.norm, label="$N(t)$")
+        bottom.plot(self.time, self.norm_bound, label=r"$\rho N(0)e^{-\xi t}$", **dashed)
         bottom.set(xlabel="time $t$", ylabel=r"norm $|X| + \Vert U \Vert$")
+        bottom.set(yscale="log" if self.norm.any() else "linear")
+        bottom.legend(loc="center right", fontsize="small")
         for axes in (top, middle, bottom):
             axes.margins(x=0)
             axes.grid(True, alpha=0.3)
