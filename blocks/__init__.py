@@ -44,6 +44,7 @@ class BDSim(bdsim.BDSim):
         diagram = super().blockdiagram(*args, **options)
         # bdsim's library is fixed by the first simulator in a process, and its factories
         # replace a constructor's error with their own. These do neither.
+        block: Any
         for block in (SwitchedPlant, ModeSelector, DelayLine, Predictor, GainScheduler):
             factory = update_wrapper(partial(block, bd=diagram), block, updated=())
             setattr(diagram, block.__name__.upper(), factory)

@@ -41,6 +41,9 @@ class SwitchedPlant(OnTimeline, CrossingMixin, ContinuousBlock):
     nin = 1
     nout = 3
 
+    _excess_at_start: float  # of the solver's present interval
+    _last_step: tuple[float, Array, Array]  # its time, state and input
+
     def __init__(
         self,
         system: SwitchedSystem,
@@ -90,6 +93,8 @@ class SwitchedPlant(OnTimeline, CrossingMixin, ContinuousBlock):
     def output(self, t: float, inputs: list[Any], x: Array) -> list[Any]:
         if self._wiring_unchecked:
             self._check_wiring()
+        if self._tracker is not None:
+            x = self._tracker.settled(x)
         if self._external:
             return [x]
         system = self._system

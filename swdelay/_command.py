@@ -25,6 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     labs = commands.add_parser("labs", help="write the student notebooks")
     labs.add_argument("folder", type=Path, help="files already there are kept")
+    labs.add_argument("--solved", action="store_true", help="write the solved ones instead")
 
     options = parser.parse_args(arguments)
     try:
@@ -33,17 +34,17 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
             run_demo(options.delay, options.dt, options.output)
         else:
-            _hand_out(options.folder)
+            _hand_out(options.folder, options.solved)
     except (ValueError, OSError) as error:
         parser.exit(2, f"swdelay {options.command}: {error}\n")
     except KeyboardInterrupt:
         parser.exit(130, "\ninterrupted\n")
 
 
-def _hand_out(folder: Path) -> None:
+def _hand_out(folder: Path, solved: bool) -> None:
     from ._labs import write_labs
 
-    written, kept = write_labs(folder)
+    written, kept = write_labs(folder, solved=solved)
     for path in written:
         print(f"wrote {path}")
     for path in kept:

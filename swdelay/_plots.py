@@ -81,8 +81,8 @@ def plot_modes(
         ax.vlines(instants, 0, 1, transform=full_height, color=colour, linewidth=0.5)
     slides = [(start, stop - start) for start, stop in response.sliding_intervals]
     if slides:
-        shade = {"color": line.get_color(), "alpha": 0.2, "label": "sliding"}
-        ax.broken_barh(slides, (0, 1), transform=full_height, **shade)
+        shade = ax.broken_barh(slides, (0, 1), transform=full_height, label="sliding")
+        shade.set(color=line.get_color(), alpha=0.2)
     ax.set(xlabel="time $t$", ylabel=r"mode $\sigma(X(t))$")
     ax.set_ylim(-0.3, max(response._system.nmodes - 0.7, ax.get_ylim()[1]))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -1,6 +1,6 @@
 """The one description of a law that the flow, the plots and the LMIs share."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class Region(NamedTuple):
         """The outward normal of one guard."""
         return 2 * self.S[guard] @ x + self.c[guard]
 
-    def contains(self, x: Array, *, rounded: bool = False) -> np.ndarray:
+    def contains(self, x: Array, *, rounded: bool = False) -> Any:
         """Whether x is inside, or within rounding of it if `rounded`."""
         slack = ROUNDING * self.magnitudes(x) if rounded else 0.0
         return (self.values(x) <= slack).all(axis=-1)

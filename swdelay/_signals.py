@@ -45,7 +45,7 @@ def time_points(timepts: Any, dt: float | None) -> Array:
             return np.linspace(0, end, 1001)
         _check_ticks(end, dt)
         ticks, rest = split(np.array(end), dt)
-        return np.r_[np.arange(ticks + (rest > 0)) * dt, end]
+        return np.r_[np.arange(int(ticks + (rest > 0))) * dt, end]
     times = check.increasing(times, "timepts")
     if dt is not None:
         _check_ticks(times[-1] - times[0], dt)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import Array
+from ._checks import Array, Indices
 from ._engine.compiled import Halt
 from ._engine.data import NONE, WIDENED
 from ._laws import FunctionLaw, Law
@@ -22,7 +22,7 @@ _DOUBLINGS = 14  # the tables' steps run from span / 2^14 up to the span
 _BARELY_INSIDE = -1e-300  # solvers take an exact zero for a crossing
 
 
-def excess(law: Law, mode: int, x: Array, ignored: Array | None = None) -> float:
+def excess(law: Law, mode: int, x: Array, ignored: Any = None) -> float:
     """Negative while the law keeps `mode` at x, and positive beyond."""
     if isinstance(law, FunctionLaw):
         return -1.0 if law._select(x, mode) == mode else 1.0
@@ -70,19 +70,18 @@ class Tracker:
         )
         return max(-share, share - 1, *others) or _BARELY_INSIDE
 
+    def settled(self, x: Array) -> Array:
+        """x without the solver's drift off a slide, which would mislead a predictor."""
+        return x if self.partner == NONE else self._onto(self._guard, x)
+
     def resolve(self, x: Array, u: Array, moment: float, *, arriving: bool = True) -> None:
         """Take up the motion that is under way a moment after x. May raise Halt."""
         mode, partner = before = self.mode, self.partner
         outside = partner == NONE and self.excess(x, u) > 0
-        # The solver's state is off the surface by the solver's error.
-        if partner != NONE:
-            self.runner.begin(self._onto(self._guard, x), mode)
-        elif outside and not isinstance(self.law, FunctionLaw):
-            self.runner.begin(
-                self._onto(self.law._widened[mode].values(x).argmax(), x), mode
-            )
-        else:
-            self.runner.begin(x, mode)
+        start = self.settled(x)
+        if outside and not isinstance(self.law, FunctionLaw):  # the solver overshot
+            start = self._onto(self.law._widened[mode].values(x).argmax(), x)
+        self.runner.begin(start, mode)
         self.mode = self.runner.hold(u, mode, moment)
         self.partner = int(self.runner.flow.cursor.partner)
         if self.partner == NONE:
@@ -113,9 +112,9 @@ class Tracker:
         jump = mode_field(self.system, self.partner, x, u) - own
         normal = self.law._widened[self.mode].gradient(self._guard, x)
         push = normal @ jump
-        return own, jump, float(-(normal @ own) / push) if push else 0.0, push <= 0
+        return own, jump, float(-(normal @ own) / push) if push else 0.0, bool(push <= 0)
 
-    def _surfaces(self, mode: int) -> Array:
+    def _surfaces(self, mode: int) -> Indices:
         guards = self.runner.flow.guards
         return guards.surface[slice(*guards.first[WIDENED, mode : mode + 2])]
 

@@ -1,8 +1,12 @@
+import signal
+
 import matplotlib.pyplot as plt
 import pytest
 from hypothesis import HealthCheck, settings
 
 plt.switch_backend("Agg")
+# A background job starts with Ctrl-C ignored, and some tests end only by pressing it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded",

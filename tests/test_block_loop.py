@@ -8,7 +8,7 @@ import bdsim
 import numpy as np
 import pytest
 from diagrams import SIM, run, wire_controller, wire_loop
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from independent import law_kinds, mode, random_system, seeds
 from numpy.testing import assert_allclose
 
@@ -56,6 +56,8 @@ def test_other_delays_bands_and_histories(external, delay, band, options):
 
 @given(seeds, law_kinds)
 @settings(max_examples=15)
+@example(0, "max")  # a slide ends on a surface that repels
+@example(60, "threshold")  # a slide begins on a logged time
 def test_random_plants(seed, kind):
     rng = np.random.default_rng(seed)
     band = 0.1 * (seed % 3 or kind == "polyhedra")

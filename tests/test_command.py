@@ -29,6 +29,11 @@ def test_demo_refuses_bad_flags(flag, tmp_path, capsys):
     assert not list(tmp_path.iterdir())
 
 
+def test_labs_writes_the_solved_notebooks_on_request(tmp_path):
+    main(["labs", str(tmp_path), "--solved"])
+    assert "# SOLUTION" in (tmp_path / "lab1_delay_solved.ipynb").read_text("utf-8")
+
+
 def test_labs_keeps_a_students_work(tmp_path, capsys):
     main(["labs", str(tmp_path)])
     notebook, *others = sorted(tmp_path.glob("*.ipynb"))

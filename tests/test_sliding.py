@@ -17,6 +17,31 @@ def test_relay_slides_until_the_input_overpowers_it():
     assert_allclose(response.x[0], [0.5, 0, 2])
 
 
+@pytest.mark.parametrize("start", [1, -1, 0.3, -0.7])
+@pytest.mark.parametrize("dt", [1, 0.25, 0.1, 0.03])
+def test_a_slide_reports_the_entered_mode_also_if_it_begins_on_a_tick(start, dt):
+    system = relay(delay=0.5)
+    response = sd.closed_loop_response(
+        system, sd.PredictorFeedback(system, 0, dt), 2, start
+    )
+    assert_allclose(response.switch_times, [abs(start)])
+    assert response.modes[-1] == (start < 0)
+    assert sd.predict(relay(delay=2), start, 0, dt).mode == (start < 0)
+
+
+@given(seeds)
+@settings(max_examples=60)
+def test_time_points_on_the_switches_change_nothing(seed):
+    rng = np.random.default_rng(seed)
+    system = random_system(rng, ["threshold", "ellipsoid"][seed % 2], hysteresis=0)
+    x0 = rng.normal(size=system.nstates) / 2
+    coarse = sd.open_loop_response(system, [0, 2], 1, x0)
+    times = np.unique(np.r_[0, coarse.switch_times, coarse.sliding_intervals.ravel(), 2])
+    fine = sd.open_loop_response(system, times, 1, x0)
+    assert_allclose(fine.switch_times, coarse.switch_times, atol=1e-9)
+    assert_allclose(fine.x[:, -1], coarse.x[:, -1], atol=1e-9)
+
+
 def test_slide_ends_inside_a_step_where_a_field_turns_tangent():
     # x' = y - sign(x) and y' = 1: the slide ends at y = 1, and then x = (t - 1)^2 / 2.
     ramp = mode([[0, 1], [0, 0]], [[0], [1]])

@@ -18,7 +18,7 @@ from .compiled import (
     inner,
 )
 from .data import LARGEST, NONE, SMALLEST, Flow
-from .guards import copy, is_clear, largest, project, settle
+from .guards import copy, is_clear, largest, project, settle, side
 from .motion import Motion, next_motion
 from .series import FIELD_JUMP, evaluate, set_drive
 from .tables import SERIES_ORDER
@@ -35,8 +35,9 @@ def hold(flow: Flow, mode: int, start: float, duration: float) -> int:
     """Flow for `duration` under flow.u, through every switch. Returns the last mode."""
     steps, cursor = flow.modes.steps, flow.cursor
     level, left = len(steps) - 1, duration
-    arrived, sliding, nudges, stalls = np.False_, False, 0, 0
-    while left > 0:
+    arrived: Any = np.False_  # for a literal False, numba would compile next_motion twice
+    sliding, nudges, stalls = False, 0, 0
+    while left > 0 or arrived:
         cursor.time = start + (duration - left)
         shortest = flow.modes.series_level[mode]
         while level >= shortest and steps[level] > left:
@@ -51,14 +52,18 @@ def hold(flow: Flow, mode: int, start: float, duration: float) -> int:
                 level -= 1
             continue
 
-        if _at_rest(flow, mode, left):
+        if left > 0 and _at_rest(flow, mode, left):
             note(flow, mode, NONE)
             break
         motion = next_motion(flow, mode, arrived)
         entering = arrived and not sliding
         sliding = motion.partner != NONE
+        if left == 0 and not sliding:
+            break  # only a slide is taken up now: the next call could not tell its entry
         mode = _reported_mode(motion, mode, entering)
         note(flow, mode, motion.mode + motion.partner - mode if sliding else NONE)
+        if left == 0:
+            break
         spend(cursor, 200 if sliding else 20)
         stuck = motion.exit == 0 or stalls > _MOST_STALLS
         nudges += stuck
@@ -68,8 +73,8 @@ def hold(flow: Flow, mode: int, start: float, duration: float) -> int:
             raise Halt(PILE_UP)
 
         s = min(_NUDGE if stuck else motion.exit, 1.0, left / motion.h)
-        arrived = s == motion.exit
         _move(flow, motion, s)
+        arrived = s == motion.exit or _touches(flow, motion)
         left = 0.0 if s == left / motion.h else left - s * motion.h
         level = NONE if arrived or sliding else flow.modes.series_level[mode]
         stalls = stalls + 1 if s * motion.h < _STALL * steps[shortest] else 0
@@ -138,6 +143,12 @@ def _move(flow: Flow, motion: Motion, s: float) -> None:
         project(flow.guards, motion.surface, x, work.end, motion.h)
     if s == motion.exit and motion.guard != NONE:
         project(flow.guards, motion.guard, x, work.velocity, 1e-3 * s)
+
+
+@inlined
+def _touches(flow: Flow, motion: Motion) -> bool:
+    """Whether a step that ended before its exit is there all the same, to rounding."""
+    return motion.guard != NONE and side(flow.guards, motion.guard, flow.x) >= 0
 
 
 @inlined

@@ -9,6 +9,7 @@ from .data import EPS, LARGEST, NONE, PLAIN, WIDENED, Flow, Guards
 
 # A FunctionLaw is asked whenever a state has moved by this fraction of its size.
 PROBE_SPACING = 0.01
+_STANDOFF = 1e-6
 
 
 @inlined
@@ -82,6 +83,8 @@ def is_clear(flow: Flow, mode: int, n: int) -> bool:
             slack += (max(abs(2 * Sx + c), abs(2 * S_end + c)) + S_width) * width[i]
         # Allowing for rounding lets a state that rests on a level jump.
         room = 0.5 * ROUNDING * abs(guards.d[g]) - guards.d[g]
+        # One that comes from afar stops short, so that a series sees it arrive.
+        room -= _STANDOFF * (room - start)
         if not max(start, middle, finish) + slack <= room:
             return False
     return True

@@ -12,6 +12,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.types.containers import BaseTuple
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
@@ -48,7 +49,7 @@ def _describe(fields: Any) -> Iterator[list[int]]:
         if isinstance(field, tuple):
             yield from _describe(field)
         else:
-            array = field.base if isinstance(field, np.void) else field
+            array: Any = field.base if isinstance(field, np.void) else field
             assert array.flags.c_contiguous and array.flags.writeable
             yield [array.ctypes.data, *array.shape, 0, 0, 0][:_WORDS_PER_ARRAY]
 
@@ -86,13 +87,11 @@ class _PinnedAttribute(AttributeTemplate):
 
     def generic_resolve(self, pinned: _PinnedType, name: str) -> Any:
         field = pinned.fields[pinned.fields.fields.index(name)]
-        return _PinnedType(field) if isinstance(field, types.BaseTuple) else field
+        return _PinnedType(field) if isinstance(field, BaseTuple) else field
 
 
 def _count_arrays(field: Any) -> int:
-    return (
-        sum(map(_count_arrays, field)) if isinstance(field, tuple | types.BaseTuple) else 1
-    )
+    return sum(map(_count_arrays, field)) if isinstance(field, tuple | BaseTuple) else 1
 
 
 @lower_getattr_generic(_PinnedType)
@@ -100,7 +99,7 @@ def _load(context: Any, builder: Any, pinned: _PinnedType, table: Any, name: str
     index = pinned.fields.fields.index(name)
     field = pinned.fields[index]
     first = _WORDS_PER_ARRAY * _count_arrays(pinned.fields.types[:index])
-    if isinstance(field, types.BaseTuple):
+    if isinstance(field, BaseTuple):
         return builder.gep(table, [_WORD(first)])
 
     def word(k: int) -> Any:

@@ -17,6 +17,7 @@ from .tables import SERIES_ORDER
 # Rows of work.slide, and of work.polynomials.
 NORMAL, OWN_FIELD, FIELD_JUMP = range(3)
 GUARD, GUARD_SIZE, OWN_PUSH, JUMP_PUSH, SHARE = range(5)
+_LOOKOUT = 1.001  # a little past the step, to see an exit that rounding puts at its end
 
 
 @inlined
@@ -127,7 +128,7 @@ def first_exit(
             for k in range(degree + 1):
                 p[k] -= ROUNDING * size[k]
             p[0] = 0.0
-        s = first_rise(p, degree, min(first, 1.0))
+        s = first_rise(p, degree, min(first, _LOOKOUT))
         if s < first:
             first, culprit = s, g
     return first, culprit
