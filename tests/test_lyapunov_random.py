@@ -120,7 +120,7 @@ def check_along_trajectories(system, gains, certificate, seed):
 @pytest.mark.parametrize("kind", LAWS)
 def test_v_falls_as_claimed_in_every_certified_loop(kind, band):
     certified = 0
-    for seed in range(4):
+    for seed in range(1, 5):
         system, gains = random_loop(seed, kind, band)
         if certificate := sd.certify(system, gains):
             check_along_trajectories(system, gains, certificate, seed)
