@@ -28,6 +28,7 @@ class BDSim(bdsim.BDSim):
 
     Examples
     --------
+    >>> from swdelay.blocks import BDSim
     >>> bd = BDSim(sysargs=False, quiet=True).blockdiagram()
     >>> bd.DELAYLINE(bd.clock(0.1), 0.55).name
     'delayline.0'

@@ -34,7 +34,7 @@ class SwitchedPlant(OnTimeline, CrossingMixin, ContinuousBlock):
     --------
     >>> from swdelay.blocks import BDSim
     >>> bd = BDSim(sysargs=False, quiet=True).blockdiagram()
-    >>> bd.SWITCHEDPLANT(sd.reference_example()[0], x0=[2, -1]).outport_names
+    >>> bd.SWITCHEDPLANT(sd.reference_example()[0], x0=[2, -1]).outport_names()
     ['x', 'mode', 'y']
     """
 

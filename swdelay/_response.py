@@ -39,7 +39,7 @@ class SwitchedResponse(ct.TimeResponseData):
     time : (time,) array
     states, outputs, inputs : (signal, time) arrays
         Also indexed by name. `inputs` is the command U(t), before the delay. As in
-        python-control, a system with one input and one output has flat ones.
+        python-control, inputs and outputs are flat if there is one of each.
     modes : (time,) array
         The mode from each time on; in a slide, the one that was being entered.
     switch_times : (switch,) array

@@ -39,10 +39,18 @@ def ringing():
     return _loop(matrices, sd.Threshold([1, 0], 0), [1, 0], weight=100)
 
 
+def chattering():
+    """A relay whose band is so thin that it switches about once a sample."""
+    mode = ct.ss(-1, 1, 1, 0)
+    relay = sd.Threshold(1, 0, hysteresis=5e-4)
+    return sd.SwitchedSystem([mode, mode], relay, 1, offsets=[1, -1]), 1, 0.1
+
+
 def all_plants():
     return {
         "10 states, 4 modes, 2 inputs": random(10, 4, 2),
         "50 states, 2 modes": random(50, 2, 2),
         "stiff": stiff(),
         "lightly damped": ringing(),
+        "a switch every sample": chattering(),
     }

@@ -32,8 +32,3 @@ def measure() -> tuple[float, float]:
     assert maps[0].finished.all()
     np.testing.assert_array_equal(maps[0].values, maps[1].values)
     return seconds[0], seconds[1]
-
-
-if __name__ == "__main__":
-    one, two = measure()
-    print(f"one core {one:.1f} s, two cores {two:.1f} s: {one / two:.2f} times faster")
