@@ -173,3 +173,9 @@ def test_a_hundred_states_and_sixty_four_modes():
     response = sd.open_loop_response(system, [0, 3], 0, np.ones(100))
     stays = np.log(np.r_[levels[1:], 1] / levels) / rates[1:]
     assert_allclose(response.switch_times, np.cumsum(stays[::-1]), rtol=1e-11)
+
+
+def test_rounding_does_not_add_up_over_a_million_ticks():
+    growth = sd.SwitchedSystem(mode(0.7))
+    response = sd.closed_loop_response(growth, sd.StateFeedback(growth, 0, 1e-6), [0, 1], 1)
+    assert_allclose(response.states[0, -1], np.exp(0.7), rtol=1e-12)

@@ -89,17 +89,22 @@ def _jump(flow: Flow, mode: int, level: int) -> bool:
     modes, work, x, n = flow.modes, flow.work, flow.x, len(flow.x)
     set_drive(flow, mode, 0)
     for i in range(n):
-        end, rate = 0.0, work.drives[0, i]
+        rate = work.drives[0, i]
         for j in range(n):
-            end += modes.Phi[mode, level, i, j] * x[j]
-            end += modes.Gamma[mode, level, i, j] * work.drives[0, j]
             rate += modes.A[mode, i, j] * x[j]
-        work.end[i], work.velocity[i] = end, abs(rate)
+        work.velocity[i] = rate
+    # A short step's Phi is next to I, and its rounding would add up from step to step.
+    short = level == modes.series_level[mode]
     for i in range(n):
-        width = 0.0
+        total = width = 0.0
         for j in range(n):
-            width += modes.bend[mode, level, i, j] * work.velocity[j]
-        work.width[i] = width
+            if short:
+                total += modes.Gamma[mode, level, i, j] * work.velocity[j]
+            else:
+                total += modes.Phi[mode, level, i, j] * x[j]
+                total += modes.Gamma[mode, level, i, j] * work.drives[0, j]
+            width += modes.bend[mode, level, i, j] * abs(work.velocity[j])
+        work.end[i], work.width[i] = x[i] + total if short else total, width
     clear = is_clear(flow, mode, n)
     if clear:
         copy(work.end, x, n)
