@@ -34,14 +34,14 @@ sd.closed_loop_response(system, sd.PredictorFeedback(system, gains, 1e-3), 10, [
 """
 
 
-def seconds(*jobs, repeats=9):
-    """The best time of each job. They take turns, so a busy spell slows them all."""
+def seconds(*jobs, repeats=15):
+    """The median time of each job. They take turns, so a busy spell slows them all."""
     times = np.empty((repeats, len(jobs)))
     for turn, k in np.ndindex(times.shape):
         start = perf_counter()
         jobs[k]()
         times[turn, k] = perf_counter() - start
-    return times.min(axis=0)
+    return np.median(times, axis=0)
 
 
 def loop(system=SYSTEM, gains=GAINS, x0=X0, *, model=None, dt=DT, T=T, **signals):
@@ -175,9 +175,9 @@ def other_plants():
         "reference, N = 10": (SYSTEM.replace(delay=10 * DT), GAINS, X0),
     }
     for label, case in (cases | plants.all_plants()).items():
-        duration = T if label in cases else 3
+        duration = T if label in cases else 2
         jobs = [partial(f, *case, T=duration) for f in (loop, stepping)]
-        fast, plain = seconds(*jobs, repeats=9 if label in cases else 2)
+        fast, plain = seconds(*jobs, repeats=15 if label in cases else 3)
         row(label, len(jobs[0]().switch_times), 1e6 * fast * DT / duration, plain / fast)
 
 
@@ -198,11 +198,13 @@ def other_tools():
         cost = 1e6 * (perf_counter() - start) * DT / duration
         row(label, cost, f"{error / np.linalg.norm(truth):.0e}")
 
-    states = loop().x.T
+    run = loop()
 
     def replay():
         running = sd.PredictorFeedback(SYSTEM, GAINS, DT).start()
-        return [running.step(x) for x in states]
+        return [
+            running.step(*measured) for measured in zip(run.x.T, run.modes, strict=True)
+        ]
 
     row("one `step()` call from Python", 1e6 * seconds(replay)[0] * DT / T, "")
 
