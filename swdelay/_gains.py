@@ -12,6 +12,7 @@ from ._system import SwitchedSystem
 def signed_gains(system: SwitchedSystem, gains: Any, sign: int) -> Array:
     """Gains F of shape (mode, input, state) such that u = +F x."""
     check.choice(sign, (-1, 1), "sign")
+    _refuse_lqr_results(gains)
     shape = (system.nmodes, system.ninputs, system.nstates)
     feedback = sign * check.per_mode(gains, shape, "gains")
 
@@ -28,6 +29,7 @@ def signed_gains(system: SwitchedSystem, gains: Any, sign: int) -> Array:
 
 def check_gain_entries(gains: Any) -> Array | list[Array]:
     """A copy of gains whose shape cannot be checked yet."""
+    _refuse_lqr_results(gains)
     if isinstance(gains, list | tuple) and gains:
         return [check.array(K, f"gains of mode {i}") for i, K in enumerate(gains)]
     return check.array(gains, "gains")
@@ -44,3 +46,13 @@ def lone_gains(gains: Array | list[Array], nstates: int) -> Array:
         return np.reshape(gains, (1, 1, nstates))
     ninputs = max(gains[0].size // nstates, 1) if gains else 1
     return check.per_mode(gains, (max(len(gains), 1), ninputs, nstates), "gains")
+
+
+def _refuse_lqr_results(gains: Any) -> None:
+    """With one state and three modes, (K, S, E) could even pass for three gains."""
+    for entry in (gains, *(gains if isinstance(gains, list | tuple) else ())):
+        if isinstance(entry, tuple) and [getattr(a, "ndim", 0) for a in entry] == [2, 2, 1]:
+            raise TypeError(
+                "gains must be matrices, got the whole result (K, S, E) of ct.lqr; "
+                "pass only K, as in ct.lqr(mode, Q, R)[0]"
+            )

@@ -20,6 +20,9 @@ def matrix(value):
         return np.matrix(value)
 
 
+LQR = ct.lqr(SYSTEM.modes[0], np.eye(2), 1)
+
+
 def run(gains=GAINS, x0=(2.0, -1.0), timepts=1.0, system=SYSTEM, **options):
     controller = sd.PredictorFeedback(system, gains, 0.1)
     return sd.closed_loop_response(system, controller, timepts, x0, **options).x
@@ -91,6 +94,8 @@ def controller(**changes):
         (lambda: sd.Polyhedral([(np.eye(2), [1, 2, 3])]), "g of mode 0.*length 2"),
         (lambda: sd.FunctionLaw(3, 2), "function must be callable"),
         (lambda: LAW([1, 2], 2), "mode must be a whole number from 0 to 1"),
+        (lambda: controller(gains=LQR), "gains must be matrices.*only K"),
+        (lambda: controller(gains=[LQR, LQR]), "gains must be matrices.*only K"),
         (lambda: controller(gains=[[1, 2]] * 3), "gains must be.*list of 2"),
         (lambda: controller(gains=[[1, 2], [1, 2, 3]]), r"gains of mode 1.*got \(3,\)"),
         (lambda: controller(gains=[[1, 2], [1, np.nan]]), "gains of mode 1 must be finite"),
