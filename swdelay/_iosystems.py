@@ -64,7 +64,8 @@ def controller_iosystem(controller: Controller) -> ct.NonlinearIOSystem:
     # python-control asks for the same tick several times.
     @lru_cache(maxsize=2)
     def cached(transit: bytes, measured: bytes) -> Array:
-        *x, mode = np.frombuffer(measured).tolist()
+        signals: Any = np.frombuffer(measured)  # step checks that the mode is whole
+        *x, mode = signals
         running = RunningController(
             controller, np.frombuffer(transit).reshape(-1, m).copy()
         )

@@ -13,14 +13,12 @@ import swdelay as sd
 SYSTEM, GAINS = sd.reference_example(0.2)
 CONTROLLER = sd.PredictorFeedback(SYSTEM, GAINS, 0.1)
 MODES, LAW = SYSTEM.modes, SYSTEM.law
+LQR = ct.lqr(MODES[0], np.eye(2), 1)
 
 
 def matrix(value):
     with warnings.catch_warnings(action="ignore"):
         return np.matrix(value)
-
-
-LQR = ct.lqr(SYSTEM.modes[0], np.eye(2), 1)
 
 
 def run(gains=GAINS, x0=(2.0, -1.0), timepts=1.0, system=SYSTEM, **options):
