@@ -28,8 +28,7 @@ class Predictor(OnTimeline, SampledBlock):
     >>> from swdelay.blocks import BDSim
     >>> bd = BDSim(sysargs=False, quiet=True).blockdiagram()
     >>> predictor = bd.PREDICTOR(bd.clock(0.01), sd.reference_example()[0], x0=[2, -1])
-    >>> predictor.outport_names()
-    ['x_ahead', 'mode_ahead']
+    >>> bd.connect(predictor.x_ahead, bd.PRINT())
     """
 
     nin = 3

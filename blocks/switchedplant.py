@@ -34,8 +34,8 @@ class SwitchedPlant(OnTimeline, CrossingMixin, ContinuousBlock):
     --------
     >>> from swdelay.blocks import BDSim
     >>> bd = BDSim(sysargs=False, quiet=True).blockdiagram()
-    >>> bd.SWITCHEDPLANT(sd.reference_example()[0], x0=[2, -1]).outport_names()
-    ['x', 'mode', 'y']
+    >>> plant = bd.SWITCHEDPLANT(sd.reference_example(delay=0)[0], x0=[2, -1])
+    >>> bd.connect(bd.STEP(), plant.u)
     """
 
     nin = 1

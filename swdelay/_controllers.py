@@ -127,8 +127,9 @@ class PredictorFeedback(Controller):
     --------
     >>> system, gains = sd.reference_example()
     >>> controller = sd.PredictorFeedback(system, gains, dt=0.001)
-    >>> sd.closed_loop_response(system, controller, 10, [2, -1]).states[:, -1].round(4)
-    NamedSignal([0.0071, 0.0095])
+    >>> response = sd.closed_loop_response(system, controller, 10, [2, -1])
+    >>> print(response.states[:, -1].round(4))
+    [0.0071 0.0095]
     """
 
     method: str

@@ -122,8 +122,8 @@ class SwitchedSystem(Frozen):
         Examples
         --------
         >>> plant = sd.SwitchedSystem(ct.tf(1, [1, 0]), delay=0.25).to_iosystem(0.1)
-        >>> ct.input_output_response(plant, np.arange(4) / 10, 1).outputs[0].round(9)
-        NamedSignal([0.  , 0.  , 0.  , 0.05])
+        >>> print(ct.input_output_response(plant, np.arange(4) / 10, 1).outputs[0].round(9))
+        [0.   0.   0.   0.05]
         """
         from ._iosystems import plant_iosystem  # built on the flow, which needs this class
 

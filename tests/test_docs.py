@@ -29,7 +29,7 @@ def words_and_numbers(text):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_page_runs_and_its_links_lead_somewhere(page, capsys, monkeypatch):
-    monkeypatch.setattr(plt, "show", lambda: None)
+    monkeypatch.setattr(plt, "show", lambda **_: None)
     text, names = page.read_text(encoding="utf-8"), {"__name__": "manual"}
     for code, shown in BLOCK.findall(text):
         exec(compile(code, str(page), "exec"), names)
