@@ -39,7 +39,7 @@ def plot_signals(
     earlier = sum(line.get_gid() == "run" for line in top.lines)
     if not {"ls", "linestyle"} & style.keys():
         style = style | {"linestyle": _DASHES[earlier % len(_DASHES)]}
-    held = "default" if response._feedback is not None else "steps-post"
+    held = "default" if response._ideal else "steps-post"
     panels = (
         (top, response.x, response.state_labels, "state $X(t)$", "default"),
         (bottom, response.u, response.input_labels, "command $U(t)$", held),

@@ -7,7 +7,6 @@ import numpy as np
 
 from . import _plots
 from ._checks import Array, Indices
-from ._controllers import Controller
 from ._runner import Switching
 from ._system import SwitchedSystem
 
@@ -21,12 +20,12 @@ class Run(NamedTuple):
     times: Array
     states: Array
     commands: Array
-    applied: Array  # what reaches the plant: delayed and disturbed
+    arriving: Array  # U(t - delay)
     predictions: Array | None
     switching: Switching  # its times count from times[0], and may run past the last
-    history: Array  # commands before the start: one per tick, or equal parts of the delay
-    controller: Controller | None = None  # of a sampled loop
-    feedback: Array | None = None  # of an ideal loop: u = feedback[mode] x
+    disturbance: Array | float = 0.0  # adds to what arrives
+    dt: float | None = None  # of a sampled loop
+    ideal: bool = False  # the commands are continuous feedback, and not held
 
 
 class SwitchedResponse(ct.TimeResponseData):
@@ -69,7 +68,7 @@ class SwitchedResponse(ct.TimeResponseData):
         modes = switching.modes_at(elapsed)
         outputs = per_mode_product(system._C, modes, run.states)
         if system._D.any():
-            outputs += per_mode_product(system._D, modes, run.applied)
+            outputs += per_mode_product(system._D, modes, run.arriving + run.disturbance)
         super().__init__(
             run.times,
             outputs.T,
@@ -87,8 +86,8 @@ class SwitchedResponse(ct.TimeResponseData):
         self.switch_times = start + changes
         self.sliding_intervals = start + switching.slides(end)
         self.predicted_states = None if run.predictions is None else run.predictions.T
-        self._system, self._history = system, run.history
-        self._controller, self._feedback = run.controller, run.feedback
+        self._system, self._arriving = system, run.arriving
+        self._dt, self._ideal = run.dt, run.ideal
 
     def __repr__(self) -> str:
         ending = "" if self.success else f"; stopped: {self.message}"

@@ -99,5 +99,9 @@ def history(value: Any, width: int, delay: float, dt: float, name: str) -> Array
 
 def held(times: Array, edges: Array) -> Indices:
     """For each time, the index of the last edge at or before it."""
-    slack = TIME_ROUNDING * max(abs(edges[0]), abs(edges[-1]))
-    return np.searchsorted(edges, times + slack, "right") - 1
+    return np.searchsorted(edges, times + grid_slack(edges), "right") - 1
+
+
+def grid_slack(times: Array) -> float:
+    """How far rounding may have moved any of these sorted times."""
+    return TIME_ROUNDING * max(abs(times[0]), abs(times[-1]))

@@ -110,22 +110,17 @@ def closed_loop_response(
     failure = _attempt(kernel, plant, times, explain)
     done = slice(max(record.filled[0], 1))
     record.states[0], period = x, period[done]
-    arrived = (
-        len(past)
-        + period
-        - transit.whole
-        - (offsets[done] < transit.fraction - _slack(times))
-    )
+    early = offsets[done] < transit.fraction - _signals.grid_slack(times)
     disturbed = signals.disturbance[np.minimum(period, len(signals.disturbance) - 1)]
     run = Run(
         times=times[done],
         states=record.states[done],
         commands=commands[len(past) + period],
-        applied=commands[arrived] + disturbed,
+        arriving=commands[len(past) + period - transit.whole - early],
         predictions=record.predictions[done],
         switching=plant.switching(),
-        history=past,
-        controller=controller,
+        disturbance=disturbed,
+        dt=dt,
     )
     return _deliver(system, run, failure)
 
@@ -178,10 +173,9 @@ def open_loop_response(
         times=times[done],
         states=states,
         commands=np.broadcast_to(given, (len(times), system.ninputs))[done],
-        applied=values[_signals.held(times[done], times[0] + edges)],
+        arriving=values[_signals.held(times[done], times[0] + edges)],
         predictions=None,
         switching=switching,
-        history=past,
     )
     return _deliver(system, run, failure)
 
@@ -256,11 +250,9 @@ def ideal_response(
 
     done = slice(np.searchsorted(elapsed, grid[len(states) - 1], "right"))
     (now, delayed), (predicted, commands) = at(elapsed[done]), at(ahead[done])
-    waiting = elapsed[done] < delay - _slack(times)
+    waiting = elapsed[done] < delay - _signals.grid_slack(times)
     delayed[waiting] = past[_signals.held(elapsed[done][waiting], np.r_[starts, delay])]
-    run = Run(
-        times[done], now, commands, delayed, predicted, switching, past, feedback=feedback
-    )
+    run = Run(times[done], now, commands, delayed, predicted, switching, ideal=True)
     return _deliver(system, run, failure)
 
 
@@ -273,10 +265,6 @@ def _check_controller(controller: Any, system: SwitchedSystem) -> None:
             f"controller must have a model with the plant's (states, inputs) = {sizes[0]}, "
             f"got {sizes[1]}"
         )
-
-
-def _slack(times: Array) -> float:
-    return _signals.TIME_ROUNDING * max(abs(times[0]), abs(times[-1]))
 
 
 def _at_ticks(value: Any, width: int, ticks: Array, times: Array, name: str) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _checks as check
 from .._checks import Array
 from .._response import SwitchedResponse, per_mode_product
-from .._signals import TIME_ROUNDING, held, split
+from .._signals import TIME_ROUNDING, split
 
 if TYPE_CHECKING:
     from .certificate import Certificate
@@ -113,7 +113,7 @@ def trace_response(certificate: "Certificate", response: SwitchedResponse) -> Tr
     elapsed, states, modes = response.t - start, np.asarray(response.x).T, response.modes
     # The prediction made at theta is the state at theta + delay, so it is read from the
     # plant itself. A predictor that is wrong then shows up as a W that is not zero.
-    arriving = _arriving(response, elapsed)
+    arriving = response._arriving
     W = arriving - per_mode_product(certificate._feedback, modes, states)
 
     known = elapsed + delay <= elapsed[-1] + _slack(response)
@@ -132,26 +132,6 @@ def trace_response(certificate: "Certificate", response: SwitchedResponse) -> Tr
 
 def _slack(response: SwitchedResponse) -> float:
     return TIME_ROUNDING * (abs(response.t).max() + response._system.delay)
-
-
-def _arriving(response: SwitchedResponse, elapsed: Array) -> Array:
-    """The command U(t - delay) at each time of the response, as rows."""
-    delay, past, controller = (
-        response._system.delay,
-        response._history,
-        response._controller,
-    )
-    if controller is not None:
-        sent = np.r_[past, np.asarray(response.u).T]
-        ticks = np.floor((elapsed - delay + _slack(response)) / controller.dt).astype(int)
-        return sent[np.maximum(len(past) + ticks, 0)]
-    assert response._feedback is not None
-    arriving = per_mode_product(
-        response._feedback, response.modes, np.asarray(response.x).T
-    )
-    waiting = elapsed < delay - _slack(response)
-    arriving[waiting] = past[held(elapsed[waiting], np.linspace(0, delay, len(past) + 1))]
-    return arriving
 
 
 def _log_energy(
@@ -184,7 +164,7 @@ def _log_energy(
 def _check_response(certificate: "Certificate", response: SwitchedResponse) -> None:
     mend = "use closed_loop_response or ideal_response"
     check.instance(response, SwitchedResponse, "response", mend)
-    if response._controller is None and response._feedback is None:
+    if response._dt is None and not response._ideal:
         raise ValueError(f"response must be of a closed loop, got an open one; {mend}")
     mine, its = (
         (s.nmodes, s.nstates, s.ninputs, s.delay)
@@ -201,8 +181,8 @@ def _check_response(certificate: "Certificate", response: SwitchedResponse) -> N
             f"response must last at least the delay of {delay:g}, because the functional "
             f"looks that far ahead, got {times[-1] - times[0]:g}; run it for longer"
         )
-    if response._controller is not None:
-        ticks, rest = split(times, response._controller.dt, times[0])
+    if response._dt is not None:
+        ticks, rest = split(times, response._dt, times[0])
         if (
             rest[:-1].any()
             or (ticks[:-1] != np.arange(len(times) - 1)).any()
