@@ -1,28 +1,13 @@
 """The five-block loop, and a loop of bdsim's own blocks to set beside it."""
 
 import numpy as np
-
-from swdelay.blocks import BDSim
-
-SIM = BDSim(sysargs=False, toolboxes=False, quiet=True, graphics=False, progress=False)
+from diagrams import SIM, run, wire_loop
 
 
 def five_blocks(system, gains, dt, T, x0):
     bd = SIM.blockdiagram()
-    clock = bd.clock(dt)
-    plant = bd.SWITCHEDPLANT(system, x0=x0, external_mode=True)
-    selector = bd.MODESELECTOR(system.law)
-    predictor = bd.PREDICTOR(clock, system, x0=x0)
-    scheduler = bd.GAINSCHEDULER(gains)
-    line = bd.DELAYLINE(clock, system.delay)
-    bd.connect(plant.x, selector, predictor.x)
-    bd.connect(selector, plant.mode, predictor.mode)
-    bd.connect(predictor.x_ahead, scheduler.x)
-    bd.connect(predictor.mode_ahead, scheduler.mode)
-    bd.connect(scheduler, line, predictor.u)
-    bd.connect(line, plant.u)
-    bd.compile()
-    return SIM.run(bd, T=T).x[-1]
+    wire_loop(bd, bd.clock(dt), system, gains, x0)
+    return run(bd, T).x[-1]
 
 
 def stock_blocks(system, gains, dt, T, x0):
@@ -39,5 +24,4 @@ def stock_blocks(system, gains, dt, T, x0):
         (actuator, plant),
     ]:
         bd.connect(*wire)
-    bd.compile()
-    return SIM.run(bd, T=T).x[-1]
+    return run(bd, T).x[-1]

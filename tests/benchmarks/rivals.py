@@ -10,9 +10,9 @@ from collections import deque
 import control as ct
 import numpy as np
 import pathsim
+from independent import integrate
 from pathsim import blocks
 from pathsim.solvers import RK4
-from scipy.integrate import solve_ivp
 
 
 class _Model:
@@ -22,12 +22,9 @@ class _Model:
         self.P, self.K, self.dt = system.law.matrices, gains[:, 0], dt
         self.N, self.band = round(system.delay / dt), system.law.hysteresis
 
-    def excess(self, x, i):
-        energies = self.P @ x @ x
-        return energies[1 - i] - (1 + self.band) * energies[i]
-
     def mode(self, x, i):
-        return 1 - i if self.excess(x, i) > 0 else i
+        energies = self.P @ x @ x
+        return 1 - i if energies[1 - i] > (1 + self.band) * energies[i] else i
 
     def field(self, x, i, u):
         return self.A[i] @ x + self.B[i] * u
@@ -41,20 +38,10 @@ class _Model:
 
 def by_scipy(system, gains, dt, T, x0):
     """The true answer: a perfectly predicted loop is open for one delay, then has none."""
-    model, x, i = _Model(system, gains, dt), x0, 0
-
-    def leave(t, x, i, u):
-        return model.excess(x, i)
-
-    leave.terminal, leave.direction = True, 1
-    options = {"method": "DOP853", "events": leave, "rtol": 1e-13, "atol": 1e-15}
+    x, i = x0, 0
     for k in range(round(T / dt)):
-        t, u = 0, -model.K[i] @ x if k >= model.N else 0
-        while t < dt:
-            run = solve_ivp(
-                lambda t, *a: model.field(*a), (t, dt), x, args=(i, u), **options
-            )
-            t, x, i = run.t[-1], run.y[:, -1], 1 - i if run.status == 1 else i
+        u = -gains[i] @ x if k >= round(system.delay / dt) else [0]
+        x, i, _ = integrate(system, x, i, u, dt)
     return x
 
 

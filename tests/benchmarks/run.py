@@ -11,8 +11,11 @@ import tempfile
 import tracemalloc
 from functools import partial
 from importlib.metadata import version
+from pathlib import Path
 from time import perf_counter
 from unittest.mock import patch
+
+sys.path.append(str(Path(__file__).parents[1]))  # for the tests' diagrams and integrator
 
 import control as ct
 import diagram_loops
