@@ -78,6 +78,21 @@ def test_ctrl_c_stops_a_run_and_keeps_it(monkeypatch, capsys):
     assert "simulating" in capsys.readouterr().err
 
 
+def test_ctrl_c_that_comes_while_compiled_code_runs(monkeypatch):
+    answer, timer = _runner.Runner.answer, threading.Timer(0.005, _thread.interrupt_main)
+
+    def start_timer(runner, request):
+        result = answer(runner, request)
+        if timer.ident is None:
+            timer.start()  # it fires between this pulse and the next
+        return result
+
+    monkeypatch.setattr(_runner.Runner, "answer", start_timer)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        long_run()
+    assert not caught.value.response.success
+
+
 def test_threads_run_side_by_side_and_agree():
     system, gains = sd.reference_example()
     controller, results = sd.PredictorFeedback(system, gains, 1e-4), []

@@ -8,7 +8,9 @@ from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
 import numba
-from numba.core import event
+from llvmlite import ir
+from numba.core import cgutils, event, types
+from numba.extending import lower_builtin, type_callable
 
 from .compact import CompactPipeline
 
@@ -77,15 +79,39 @@ PULSE, DRAIN_LOG, ASK_LAW = range(3)
 owners: WeakValueDictionary[int, Any] = WeakValueDictionary()
 
 
-def _answer(owner: int, request: int) -> int:
+def call_python(owner: int, request: int) -> int:
+    """Run a request in the interpreter, which is also its chance to see Ctrl-C."""
     return owners[owner].answer(request)
 
 
-@numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def call_python(owner: int, request: int) -> int:
-    """Run a request in the interpreter, which is also its chance to see Ctrl-C."""
-    with numba.objmode(answer="int64"):
-        answer = _answer(owner, request)
+@type_callable(call_python)
+def _type_call(context: Any) -> Any:
+    return lambda owner, request: types.int64
+
+
+@lower_builtin(call_python, types.Integer, types.Integer)
+def _lower_call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Call through the C API.
+
+    numba's objmode first runs Python code of its own, and does not check that for errors.
+    A pending Ctrl-C is raised there, and would come out as a SystemError.
+    """
+    api = context.get_python_api(builder)
+    gil = api.gil_ensure()
+    lookup = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(api.pyobj, [api.cstring]), "PyImport_AddModule"
+    )
+    module = builder.call(lookup, [context.insert_const_string(builder.module, __name__)])
+    boxed = [api.long_from_signed_int(argument) for argument in arguments]
+    result = api.call_method(module, call_python.__name__, boxed)
+    for argument in boxed:
+        api.decref(argument)
+    with cgutils.if_unlikely(builder, cgutils.is_null(builder, result)):
+        api.gil_release(gil)
+        context.call_conv.return_exc(builder)
+    answer = api.long_as_longlong(result)
+    api.decref(result)
+    api.gil_release(gil)
     return answer
 
 
