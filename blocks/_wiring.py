@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from swdelay import _checks as check
-from swdelay._checks import Array
+from swdelay._base import Array
+from swdelay._base import checks as check
 
 
 def read_vector(value: Any, size: int | None, name: str) -> Array:

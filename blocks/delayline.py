@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from bdsim.block import SampledBlock
 
-from swdelay import _checks as check
-from swdelay._signals import split_delay
-from swdelay._transport import Transport
+from swdelay._base import checks as check
+from swdelay._model import split_delay
 
-from ._timeline import RELEASE, SAMPLE, OnTimeline, check_clock
+from ._bdsim_solver.sample_queue import Transport
+from ._bdsim_solver.timeline import RELEASE, SAMPLE, OnTimeline, check_clock
 from ._wiring import pull
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from bdsim.block import FunctionBlock
 from numpy.typing import ArrayLike
 
-from swdelay import _checks as check
-from swdelay._checks import Array
-from swdelay._gains import check_gain_entries, lone_gains, signed_gains
+from swdelay._base import Array
+from swdelay._base import checks as check
+from swdelay._model import check_gain_entries, lone_gains, signed_gains
 
 from ._wiring import connected, read_mode, read_vector
 

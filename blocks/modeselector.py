@@ -5,12 +5,11 @@ from typing import Any
 from bdsim.block import FunctionBlock
 from bdsim.crossing import CrossingMixin
 
-from swdelay._checks import Array
-from swdelay._laws import Law
-from swdelay._system import check_law
-from swdelay._tracking import Tracker, excess
+from swdelay._base import Array
+from swdelay._model import Law, check_law
 
-from ._timeline import SAMPLE, OnTimeline, check_clock
+from ._bdsim_solver.plant_motion import Tracker, excess
+from ._bdsim_solver.timeline import SAMPLE, OnTimeline, check_clock
 from ._wiring import read_vector
 
 

@@ -6,13 +6,13 @@ import numpy as np
 from bdsim.block import SampledBlock
 from numpy.typing import ArrayLike
 
-from swdelay import _checks as check
-from swdelay import _predictor, _signals
-from swdelay._checks import Array
-from swdelay._runner import Stopped
-from swdelay._system import SwitchedSystem, check_system
+from swdelay._base import Array
+from swdelay._base import checks as check
+from swdelay._control import predictor as _predictor
+from swdelay._engine import Stopped
+from swdelay._model import SwitchedSystem, check_system, signals
 
-from ._timeline import PREDICT, SAMPLE, OnTimeline, check_clock
+from ._bdsim_solver.timeline import PREDICT, SAMPLE, OnTimeline, check_clock
 from ._wiring import read_mode, read_vector
 
 
@@ -68,7 +68,7 @@ class Predictor(OnTimeline, SampledBlock):
         check_system(system)
         check.choice(method, _predictor.METHODS, "method")
         self._system, self._method = system, method
-        self._history = _signals.history(
+        self._history = signals.history(
             history, system.ninputs, system.delay, dt, "history"
         )
         x0 = check.vector(x0, system.nstates, "x0", fill=True)

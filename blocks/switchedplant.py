@@ -7,15 +7,13 @@ from bdsim.block import ContinuousBlock
 from bdsim.crossing import CrossingMixin
 from numpy.typing import ArrayLike
 
-from swdelay import _checks as check
-from swdelay._checks import Array
-from swdelay._engine.compiled import Halt
-from swdelay._engine.data import LARGEST, NONE
-from swdelay._runner import Stopped
-from swdelay._system import SwitchedSystem, check_system
-from swdelay._tracking import Tracker, mode_field
+from swdelay._base import Array
+from swdelay._base import checks as check
+from swdelay._engine import LARGEST, NONE, Halt, Stopped
+from swdelay._model import SwitchedSystem, check_system
 
-from ._timeline import OnTimeline
+from ._bdsim_solver.plant_motion import Tracker, mode_field
+from ._bdsim_solver.timeline import OnTimeline
 from ._wiring import connected, read_mode, read_vector, readers
 from .delayline import DelayLine
 from .modeselector import ModeSelector

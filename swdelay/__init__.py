@@ -3,25 +3,25 @@
 The names listed here and in `swdelay.blocks` are the whole public API.
 """
 
-from ._controllers import PredictorFeedback, StateFeedback
-from ._laws import (
+from ._control import Prediction, PredictorFeedback, StateFeedback, predict
+from ._model import (
     Ellipsoidal,
     FunctionLaw,
     MaxQuadratic,
     MinQuadratic,
     Polyhedral,
+    SwitchedSystem,
     Threshold,
+    reference_example,
 )
-from ._lyapunov.certificate import Certificate
-from ._lyapunov.certify import certify
-from ._lyapunov.design import Design, design_gains, design_switching
-from ._margin import delay_margin
-from ._predictor import Prediction, predict
-from ._reference import reference_example
-from ._response import SwitchedResponse
-from ._simulate import closed_loop_response, ideal_response, open_loop_response
-from ._sweep import sweep
-from ._system import SwitchedSystem
+from ._proofs import Certificate, Design, certify, design_gains, design_switching
+from ._runs import (
+    SwitchedResponse,
+    closed_loop_response,
+    ideal_response,
+    open_loop_response,
+)
+from ._studies import delay_margin, sweep
 
 __all__ = [
     "Certificate",

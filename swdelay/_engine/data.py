@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Array, Indices
-from .._regions import Region
-from .pinning import pin
+from .._base import Array, Indices
+from .numba_internals.pinning import pin
+from .regions import Region
 from .tables import SERIES_ORDER, Modes
 
 EPS = float(np.finfo(float).eps)

@@ -4,8 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
-from .compiled import (
+from .._base import Array
+from .data import LARGEST, NONE, SMALLEST, Flow
+from .guards import copy, is_clear, largest, project, settle, side
+from .motion import Motion, next_motion
+from .numba_internals.compiled import (
     DRAIN_LOG,
     OVERFLOW,
     PILE_UP,
@@ -17,9 +20,6 @@ from .compiled import (
     inlined,
     inner,
 )
-from .data import LARGEST, NONE, SMALLEST, Flow
-from .guards import copy, is_clear, largest, project, settle, side
-from .motion import Motion, next_motion
 from .series import FIELD_JUMP, evaluate, set_drive
 from .tables import SERIES_ORDER
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from .._checks import Array
-from .._regions import ROUNDING
-from .compiled import ASK_LAW, GAP, Halt, call_python, inlined, inner
+from .._base import Array
 from .data import EPS, LARGEST, NONE, PLAIN, WIDENED, Flow, Guards
+from .numba_internals.compiled import ASK_LAW, GAP, Halt, call_python, inlined, inner
+from .regions import ROUNDING
 
 # A FunctionLaw is asked whenever a state has moved by this fraction of its size.
 PROBE_SPACING = 0.01

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Array, fits_memory
-from .compiled import OVERFLOW, Halt, entry, inlined, unrolled
+from .._base import Array, fits_memory
 from .data import LARGEST, NONE, Flow
 from .flow import hold, note, spend
 from .guards import copy, is_clear, largest, mode_at
-from .pinning import pin
+from .numba_internals.compiled import OVERFLOW, Halt, entry, inlined, unrolled
+from .numba_internals.pinning import pin
 from .series import set_drive
 
 SCHEDULE = np.dtype(

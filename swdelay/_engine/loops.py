@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from .._checks import Array, Indices
-from .compiled import entry, inlined
+from .._base import Array, Indices
 from .data import Flow
 from .flow import hold
 from .guards import copy, mode_at
 from .horizon import Horizon, predict, push
+from .numba_internals.compiled import entry, inlined
 
 
 class Feedback(NamedTuple):

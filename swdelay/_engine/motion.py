@@ -3,9 +3,9 @@
 from math import ceil, inf
 from typing import NamedTuple
 
-from .compiled import ASK_LAW, GAP, Halt, call_python, inlined, inner
 from .data import EPS, NONE, PLAIN, WIDENED, Flow
 from .guards import PROBE_SPACING, contains, mode_at, probe_floor, side
+from .numba_internals.compiled import ASK_LAW, GAP, Halt, call_python, inlined, inner
 from .series import evaluate, expand, expand_slide, first_exit, set_drive, slide_end
 from .tables import SERIES_ORDER
 

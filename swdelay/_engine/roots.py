@@ -2,9 +2,9 @@
 
 from math import inf, sqrt
 
-from .._checks import Array
-from .compiled import inner
+from .._base import Array
 from .data import EPS
+from .numba_internals.compiled import inner
 
 
 @inner

@@ -6,11 +6,11 @@ guard is then a polynomial in s.
 
 from math import inf
 
-from .._checks import Array
-from .._regions import ROUNDING
-from .compiled import inlined, inner
+from .._base import Array
 from .data import EPS, NONE, WIDENED, Flow, Guards, Work
 from .guards import side
+from .numba_internals.compiled import inlined, inner
+from .regions import ROUNDING
 from .roots import first_rise
 from .tables import SERIES_ORDER
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array, Indices, fits_memory
+from .._base import Array, Indices, fits_memory
 
 SERIES_REACH = 0.5  # a Taylor series takes steps with h * rate(A) up to this
 SERIES_ORDER = 24  # enough for that reach; a chain of integrators adds one per state

@@ -1,0 +1,132 @@
+"""What the blocks do at ticks and between solver steps, in the right order.
+
+bdsim's `next()` sees the signals from before a tick, is also called at other clocks'
+ticks, and has its whole state logged. A delay needs none of that. So these blocks keep
+their own memory, and act in an event that runs just after bdsim's clocks have ticked.
+"""
+
+import heapq
+from collections import deque
+from collections.abc import Callable
+from itertools import count
+from math import floor
+from typing import Any
+
+import bdsim
+
+from swdelay._base import checks as check
+from swdelay._model import TIME_ROUNDING, Law
+
+from .._wiring import connected, pull
+
+# Within one instant: delay lines put out, then predictors predict, then inputs are sampled.
+RELEASE, PREDICT, SAMPLE = range(3)
+# Every crossing restarts the solver, so this many in 1% of a run would make it crawl.
+_MOST_CROSSINGS = 500
+
+Action = Callable[[float], None]
+
+
+class Timeline:
+    """The agenda that all these blocks share in one run."""
+
+    def __init__(self, diagram: Any, simstate: Any) -> None:
+        self.diagram, self.simstate = diagram, simstate
+        self._agenda: list[tuple[float, int, int, Action]] = []
+        self._order = count()
+        self._now = 0.0
+        self._states: dict[Any, Any] | None = None  # of every block, while acting
+        self._begun = False
+        self._crossings: deque[float] = deque(maxlen=_MOST_CROSSINGS)
+
+    def at(self, time: float, phase: int, action: Action) -> None:
+        """Call action(time) once."""
+        heapq.heappush(self._agenda, (time, phase, next(self._order), action))
+
+    def at_ticks(self, clock: Any, phase: int, action: Action) -> None:
+        """Call action(time) at each of a clock's ticks after time 0."""
+        ticks = count(max(1, floor(-clock.offset / clock.T + 1e-9) + 1))
+
+        def tick(time: float) -> None:
+            action(time)
+            self.at(clock.time(next(ticks)), phase, tick)
+
+        self.at(clock.time(next(ticks)), phase, tick)
+
+    def read(self, block: Any, port: int) -> Any:
+        """During an action: the value that an input has from now on."""
+        assert self._states is not None
+        # 3 * 0.3 is just short of 0.9, yet a step at 0.9 belongs to that tick.
+        return pull(block, port, self._now * (1 + TIME_ROUNDING), self._states.get)
+
+    def begin(self) -> None:
+        """Act at time 0, once all blocks have started."""
+        if not self._begun:
+            self._begun = True
+            self._act(self.diagram.getstate0())
+
+    def __call__(self, t: float, simstate: Any) -> None:
+        self._act(self.diagram.continuous_state_vector(self.diagram._state_map))
+
+    def _act(self, continuous_state: Any) -> None:
+        self._states = self.diagram.state_map(continuous_state, self.simstate)
+        due = []
+        while self._agenda and self._agenda[0][0] <= self._now * (1 + TIME_ROUNDING):
+            due.append(heapq.heappop(self._agenda))
+        for time, _, _, action in sorted(due, key=lambda entry: entry[1]):
+            action(time)
+        self._states = None
+        if self._agenda:
+            self._now = self._agenda[0][0]
+            self.simstate.declare_event(self, self._now)
+            if self.diagram.nstates == 0:  # with nothing to integrate, only this is logged
+                self.simstate.declare_event(None, self._now)
+
+    def between_steps(self, t: float) -> bool:
+        """Whether a mode may change now, without a jump inside a solver's step."""
+        acting = self._states is not None
+        return (
+            acting or not self.diagram.nstates or self.simstate.at_event_interval_start(t)
+        )
+
+    def count_crossing(self, block: Any, t: float, law: Law, modes: set[int]) -> None:
+        """Stop the run if crossings come too fast for it ever to finish."""
+        self._crossings.append(t)
+        full = len(self._crossings) == _MOST_CROSSINGS
+        if full and t - self._crossings[0] < self.simstate.T / 100:
+            trouble = f"switches pile up among modes {sorted(modes)}; {law._advice}"
+            self.stop(block, f"At t = {t:.9g} {trouble}")
+
+    def stop(self, block: Any, message: str) -> None:
+        """End the run early; bdsim returns what it has logged."""
+        if self.simstate.stop is None:
+            self.simstate.stop = block
+            check.warn(f"{block.name}: {message}. The run ends here.", RuntimeWarning)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> None:
+        return None  # a block copied into a SUBSYSTEM is in no run yet
+
+
+class OnTimeline:
+    """Mixin for a block that joins its run's timeline."""
+
+    _timeline: Timeline
+
+    def _join(self, simstate: Any) -> Timeline:
+        if not hasattr(simstate, "swdelay_timeline"):
+            contexts = (block.bd.runtime._get_context() for block in connected(self))
+            simstate.swdelay_timeline = Timeline(next(filter(None, contexts)).bd, simstate)
+        self._timeline = simstate.swdelay_timeline
+        # In a SUBSYSTEM, bdsim leaves this pointing at a diagram that does not run.
+        self.bd = self._timeline.diagram
+        return self._timeline
+
+    def validate_start(self) -> None:
+        """bdsim's hook for when every block has started."""
+        self._timeline.begin()
+
+
+def check_clock(clock: Any) -> float:
+    """The period of a bdsim clock."""
+    check.instance(clock, bdsim.Clock, "clock", "make one with bd.clock(dt)")
+    return check.number(clock.T, "the period of clock", positive=True)

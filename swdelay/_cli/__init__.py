@@ -1,0 +1,1 @@
+"""The ``swdelay`` command: the demo and the labs."""

@@ -1,0 +1,140 @@
+"""The Python side of a compiled flow: its set-up, its log and its failures."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base import Array, Indices
+from .data import LARGEST, NONE, new_flow
+from .dynamics import Dynamics
+from .flow import hold
+from .numba_internals import compiled
+from .regions import gap_message
+from .tables import Modes, tabulate
+
+# Switches pile up when this many come at a rate that would give the run this many in all.
+_BURST, _MOST_SWITCHES = 50_000, 1e7
+_PROBED_BURST, _MOST_PROBED_SWITCHES = 200, 1e6
+_WORK_PER_PULSE = 5e7  # multiplications: a few hundredths of a second
+
+
+class Stopped(RuntimeError):
+    """A flow overflowed, or its motion is undefined: an outcome, not a wrong argument."""
+
+
+class Switching(NamedTuple):
+    """Motion k starts at times[k], in modes[k], sliding with partners[k] unless NONE."""
+
+    times: Array
+    modes: Indices
+    partners: Indices
+
+    @staticmethod
+    def of(mode: int) -> "Switching":
+        """One mode from time 0 on."""
+        return Switching(np.zeros(1), np.array([mode]), np.array([NONE]))
+
+    def then(self, later: "Switching", start: float) -> "Switching":
+        """This up to `start`, and from there on `later`, whose times count from there."""
+        keep, shifted = self.times < start, later._replace(times=later.times + start)
+        return Switching(*(np.r_[a[keep], b] for a, b in zip(self, shifted, strict=True)))
+
+    def changes(self) -> tuple[Array, Indices]:
+        """The instants at which the mode changes, and the modes before and after each."""
+        changed = np.flatnonzero(np.diff(self.modes)) + 1
+        return self.times[changed], self.modes[np.r_[0, changed]]
+
+    def modes_at(self, times: Array) -> Indices:
+        """The mode from each of the times on."""
+        return self.modes[np.maximum(np.searchsorted(self.times, times, "right") - 1, 0)]
+
+    def slides(self, end: float) -> Array:
+        """Rows of (start, stop)."""
+        edges = np.flatnonzero(np.diff(np.r_[False, self.partners != NONE, False]))
+        return np.r_[self.times, end][edges].reshape(-1, 2)
+
+
+class Runner:
+    """Owns one flow of a system, in steps of `dt` that double `doublings` times."""
+
+    def __init__(self, dynamics: Dynamics, dt: float, doublings: int = 0) -> None:
+        self._arguments, self.dynamics = (dynamics, dt, doublings), dynamics
+        opaque, guards = dynamics.ask is not None, dynamics.guards
+        self.flow = new_flow(_tables(dynamics, dt, doublings), guards)
+        self.on_pulse: Callable[[], None] = lambda: None
+        self._drained: list[Array] = []
+        compiled.owners[id(self)] = self
+        cursor = self.flow.cursor
+        cursor.owner, cursor.opaque = id(self), opaque
+        cursor.burst_limit = _PROBED_BURST if opaque else _BURST
+        cursor.burst_window = inf
+        work = dynamics.A[0].size * (3 + 3 * np.diff(guards.first[0]).max()) + 40
+        cursor.fuel = cursor.tank = 2000 if opaque else _WORK_PER_PULSE // work
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Runner, self._arguments  # a copy needs a flow at its own address
+
+    def begin(self, x: Array, mode: int, span: float | None = None) -> None:
+        """Start a log at time 0. With no `span`, any full burst is a pile-up."""
+        cursor = self.flow.cursor
+        self.flow.x[:], self.flow.log[0], self._drained = x, (0, mode, NONE), []
+        cursor.logging, cursor.logged, cursor.mode, cursor.partner = True, 1, mode, NONE
+        cursor.time = cursor.burst = cursor.burst_start = 0
+        if span is not None:
+            most = _MOST_PROBED_SWITCHES if cursor.opaque else _MOST_SWITCHES
+            cursor.burst_window = span * cursor.burst_limit / most
+
+    def hold(self, u: Array, mode: int, duration: float, start: float = 0.0) -> int:
+        """Move flow.x, which is in `mode`, under a held input. Returns the last mode."""
+        self.flow.u[:] = u
+        return int(hold(self.flow, mode, float(start), float(duration)))
+
+    def answer(self, request: int) -> int:
+        """Serve a request of the compiled code."""
+        if request == compiled.ASK_LAW:
+            assert self.dynamics.ask is not None
+            return self.dynamics.ask(self.flow.work.end)
+        if request == compiled.DRAIN_LOG:
+            self._drained.append(self.flow.log.copy())
+            self.flow.cursor.logged = 0
+        else:
+            self.on_pulse()
+        return 0
+
+    def switching(self) -> Switching:
+        """The log, without the motions that took no time."""
+        log = np.concatenate([*self._drained, self.flow.log[: self.flow.cursor.logged]])
+        log = log[np.r_[np.diff(log[:, 0]) > 0, True]]
+        return Switching(log[:, 0], *log[:, 1:].astype(np.int64).T)
+
+    def explain(self, halt: compiled.Halt, when: str) -> Exception:
+        """The error to give for a flow that could not go on; `when` opens its message."""
+        reason, x = halt.args[0], self.flow.x
+        if reason == compiled.GAP:
+            return ValueError(f"{when} {gap_message(x, 'at or just beyond')}")
+        if reason == compiled.OVERFLOW:
+            return Stopped(f"{when} the state diverged past {LARGEST:g}")
+        if reason == compiled.UNDEFINED:
+            trouble = "no motion is defined"
+        else:
+            trouble = "switches pile up without end"
+        return Stopped(
+            f"{when} {trouble} among modes {self._modes_in_play()} at the state "
+            f"{x.tolist()}; {self.dynamics.advice}"
+        )
+
+    def _modes_in_play(self) -> list[int]:
+        recent = self.flow.log[: self.flow.cursor.logged][-16:, 1:].astype(int)
+        modes = {*recent.ravel().tolist(), int(self.flow.cursor.mode)} - {NONE}
+        if not self.flow.cursor.opaque:
+            regions = enumerate(self.dynamics.widened)
+            modes |= {i for i, r in regions if r.contains(self.flow.x, rounded=True)}
+        return sorted(modes)
+
+
+@lru_cache(maxsize=4)
+def _tables(dynamics: Dynamics, dt: float, doublings: int) -> Modes:
+    return tabulate(dynamics.A, dynamics.B, dynamics.offsets, dt, doublings)

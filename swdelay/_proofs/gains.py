@@ -1,0 +1,221 @@
+"""Gains for a given law, by a sequence of LMIs.
+
+The conditions are bilinear in the gains and the Lyapunov matrices. Each round linearises
+them, moves both a short way, and keeps the new gains only if a search proves them. The
+rounds first raise the rate to the target, then spend what is left on smaller gains and
+cleaner crossings.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import null_space, solve_continuous_are
+
+from .._base import Array
+from .borders import Borders
+from .family import Family
+from .lmi import PRICE, Procedure, combination, solve
+from .plant import Plant, unit
+from .search import Proof, Search, list_claims
+from .witness import scatter
+
+_ROUNDS = 30
+_LONGEST_STEP, _SHORTEST_STEP = 0.5, 0.004  # relative to the gains and to V
+_COARSE = 0.01  # tolerance of the rates that only steer the rounds
+_CLEARANCE = 0.1  # a clean crossing is at least this fast, beside the plant's own speed
+_CHATTER_WEIGHT = 30.0  # of a chattering surface, beside the gains' own size
+_WALL_POINTS = 24
+
+
+class Attempt(NamedTuple):
+    gains: Array  # (mode, input, state), in working coordinates
+    proof: Proof
+
+
+class GainSearch:
+    """Everything that stays fixed while the gains move."""
+
+    def __init__(
+        self, plant: Plant, borders: Borders, family: Family, target: float, bound: float
+    ) -> None:
+        self.plant, self.borders, self.family = plant, borders, family
+        self.target, self.bound = target, bound
+        nmodes, size, ninputs = plant.B.shape
+        self.shape = (nmodes, ninputs, size - 1)
+        directions = np.eye(np.prod(self.shape)).reshape(-1, *self.shape)
+        # How the fields and the user's gains change with each entry of the gains.
+        self.slopes = plant.fields(directions) - plant.A
+        self.user_slopes = plant.user_gains(directions)
+        self.points = [scatter(wall.zone, _WALL_POINTS) for wall in borders.walls]
+
+    def attempts(self) -> Iterator[Attempt]:
+        """The best that each of a few LQR starts leads to."""
+        for shift, weight in ((0.0, 1.0), (self.target, 1.0), (1 + self.target, 10.0)):
+            gains = np.array(
+                [
+                    _lqr(A[:-1, :-1], B[:-1], shift, weight)
+                    for A, B in zip(self.plant.A, self.plant.B, strict=True)
+                ]
+            )
+            peaks = abs(self.plant.user_gains(gains)).max(axis=(1, 2), keepdims=True)
+            gains /= np.maximum(peaks / self.bound, 1)
+            fields = self.plant.fields(gains)
+            floor = -2 * np.linalg.norm(fields, 2, axis=(1, 2)).max() - 1
+            proof = self._search(gains).fastest(floor, _COARSE / 10)
+            if proof is not None:
+                attempt = self._speed_up(Attempt(gains, proof))
+                yield self._trim(attempt) if attempt.proof.rate >= self.target else attempt
+
+    def pushes(self, fields: Array) -> Array:
+        """How fast each of two modes heads for their wall: shape (..., 2, point)."""
+        columns = [np.zeros((*fields.shape[:-3], 2, 0))]
+        for wall, z in zip(self.borders.walls, self.points, strict=True):
+            faces, forms = wall.inward(fields)
+            if faces.size:
+                columns.append(faces @ z.T)
+            else:
+                columns.append(np.einsum("pi,...ij,pj->...p", z, forms, z))
+        return np.concatenate(columns, axis=-1)
+
+    def cost(self, gains: Array) -> float:
+        """The size of the gains, and more where both modes head for a wall."""
+        chatter = np.maximum(
+            self.pushes(self.plant.fields(gains)).min(axis=0) + _CLEARANCE, 0
+        )
+        return float(
+            np.linalg.norm(gains) + _CHATTER_WEIGHT * chatter.sum() / max(len(chatter), 1)
+        )
+
+    def _search(self, gains: Array) -> Search:
+        return Search(self.plant, self.borders, self.family, self.plant.fields(gains))
+
+    def _speed_up(self, attempt: Attempt) -> Attempt:
+        step = _LONGEST_STEP
+        for _ in range(_ROUNDS):
+            if attempt.proof.rate >= self.target or step < _SHORTEST_STEP:
+                break
+            gains, proof = self._propose(attempt, step), None
+            if gains is not None:
+                gain = _COARSE * (self.target - attempt.proof.rate)
+                proof = self._search(gains).fastest(attempt.proof.rate + gain, 0.1)
+            if gains is None or proof is None:
+                step /= 2
+            else:
+                attempt, step = Attempt(gains, proof), min(1.5 * step, _LONGEST_STEP)
+        return attempt
+
+    def _trim(self, attempt: Attempt) -> Attempt:
+        # A proof with room to spare is a better point to linearise at than a tight one.
+        roomy = self._search(attempt.gains).prove(self.target)
+        attempt, step = Attempt(attempt.gains, roomy or attempt.proof), _LONGEST_STEP
+        for _ in range(_ROUNDS):
+            gains, proof = self._propose(attempt, step), None
+            worthwhile = (1 - _COARSE / 2) * self.cost(attempt.gains)
+            if gains is not None and self.cost(gains) < worthwhile:
+                proof = self._search(gains).prove(self.target)
+            if gains is not None and proof is not None:
+                attempt = Attempt(gains, proof)
+            elif (step := step / 2) < 4 * _SHORTEST_STEP:
+                break
+        return attempt
+
+    def _propose(self, attempt: Attempt, step: float) -> Array | None:
+        """The best gains within a step, according to the linearised conditions."""
+        import cvxpy as cp
+
+        (gains, proof), basis = attempt, self.family.basis
+        fields, slow = self.plant.fields(gains), proof.rate < self.target
+        change, shift, rate = (
+            cp.Variable(gains.size),
+            cp.Variable(len(basis)),
+            cp.Variable(),
+        )
+        new = gains.ravel() + change
+        constraints = [cp.norm(change) <= step * max(float(np.linalg.norm(gains)), 1)]
+        constraints += self._near(proof, shift, step)
+        if np.isfinite(self.bound):
+            constraints.append(cp.abs(combination(self.user_slopes / self.bound, new)) <= 1)
+        if len(self.family.drops):
+            constraints.append(self.family.drops @ (proof.parameters + shift) >= 0)
+        price = 0.0
+        for claim in list_claims(self.plant, self.borders.meetings, fields):
+            flat = claim.form(proof.forms, fields, proof.rate).ravel()
+            flat = flat + combination(claim.form(basis, fields, proof.rate), shift)
+            if claim.kind == "positive":
+                flat = flat - claim.form(proof.forms, fields, 0.0).ravel() / 4
+            else:
+                flat += combination(claim.form(proof.forms, self.slopes, 0.0), change)
+                flat += (rate - proof.rate) * claim.rate_form(proof.forms, fields).ravel()
+            procedure = Procedure(claim.zone)
+            constraints.append(procedure.constraint(flat))
+            price += PRICE * procedure.cost
+
+        # Aim past the target by about what the linearisation leaves out.
+        aim = self.target + step**2 * max(self.target, 0.1) / 2
+        cost = cp.norm(new) + _CHATTER_WEIGHT * self._chatter(fields, change)
+        if slow:
+            goal = -cp.minimum(rate, aim) + 1e-3 * cost / max(self.cost(gains), 1)
+        else:
+            goal, constraints = cost, [*constraints, rate >= aim]
+        if not solve(cp.Problem(cp.Minimize(goal + price), constraints)):
+            return None
+        gains = gains + change.value.reshape(self.shape)
+        return gains / max(abs(self.plant.user_gains(gains)).max() / self.bound, 1)
+
+    def _near(self, proof: Proof, shift: Any, step: float) -> list[Any]:
+        """Keeps the change of each form small beside that form, in every direction."""
+        import cvxpy as cp
+
+        constraints = []
+        for function, form in enumerate(proof.forms):
+            values, vectors = np.linalg.eigh(form)
+            metric = vectors / np.sqrt(abs(values) + 1e-6 * abs(proof.forms).max())
+            changes = metric.T @ self.family.basis[:, function] @ metric
+            constraints.append(cp.norm(combination(changes, shift)) <= step)
+        return constraints
+
+    def _chatter(self, fields: Array, change: Any) -> Any:
+        """The cost of chatter, if at each point the weaker push is the one to turn away."""
+        import cvxpy as cp
+
+        pushes = self.pushes(fields)
+        if not pushes.size:
+            return 0
+        weaker, points = pushes.argmin(axis=0), np.arange(pushes.shape[1])
+        slopes = self.pushes(self.slopes)[:, weaker, points]
+        push = pushes[weaker, points] + slopes.T @ change
+        return cp.sum(cp.pos(push + _CLEARANCE)) / len(points)
+
+
+def steerable(A: Array, B: Array) -> Array:
+    """Orthonormal columns that span what the input can reach."""
+    reached, new = np.zeros((len(A), 0)), unit(B.T).T
+    while new.size and reached.shape[1] < len(A):
+        for _ in range(2):  # the second pass removes the rounding of the first
+            new = new - reached @ (reached.T @ new)
+        vectors, values, _ = np.linalg.svd(new, full_matrices=False)
+        fresh = vectors[:, values > 1e-9]
+        reached, new = np.c_[reached, fresh], A @ fresh
+    return reached
+
+
+def fixed_growth(A: Array, B: Array) -> float:
+    """The largest real part among the eigenvalues that no gain can move."""
+    rest = null_space(steerable(A, B).T)
+    return float(np.linalg.eigvals(rest.T @ A @ rest).real.max(initial=-np.inf))
+
+
+def _lqr(A: Array, B: Array, shift: float, weight: float) -> Array:
+    """F for u = F x that moves every eigenvalue it can to the left of -shift."""
+    reached = steerable(A, B)
+    if not reached.size:
+        return 0 * B.T
+    A, B, identity = reached.T @ A @ reached, reached.T @ B, np.eye(reached.shape[1])
+    try:
+        P = solve_continuous_are(
+            A + shift * identity, B, weight * identity, np.eye(B.shape[1])
+        )
+    except (ValueError, np.linalg.LinAlgError):
+        P = 0 * identity  # barely controllable: leave it to the rounds
+    return -B.T @ P @ reached.T

@@ -1,0 +1,184 @@
+"""A system in working coordinates, where its numbers are near 1 whatever its units."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag, solve_continuous_lyapunov
+
+from .._base import Array
+from .._base import checks as check
+from .._engine import Region, whole_space
+from .._model import Contest, FunctionLaw, Law, SwitchedSystem
+
+MAX_STATES = 30
+# Changing coordinates multiplies rounding by this at most, which the margins cover.
+_MOST_DISTORTION = 1e4
+
+
+class Cell(NamedTuple):
+    """The z at which every faces[k] . z and every z' forms[k] z is at least zero."""
+
+    faces: Array  # (face, z), of unit norm
+    forms: Array  # (form, z, z), of unit norm
+
+    def meet(self, *others: "Cell") -> "Cell":
+        """The intersection."""
+        return Cell(*(np.concatenate(parts) for parts in zip(self, *others, strict=True)))
+
+    def beyond(self, guard: int) -> "Cell":
+        """The far side of one guard. A law's guards are all faces or all forms."""
+        return Cell(-self.faces[guard : guard + 1], -self.forms[guard : guard + 1])
+
+    def flat(self) -> Array:
+        """The guards as rows, each ending in its value at the origin."""
+        return self.forms.reshape(len(self.forms), -1) if len(self.forms) else self.faces
+
+    def at_origin(self) -> Array:
+        return self.flat()[:, -1]
+
+    def holds_origin(self) -> bool:
+        return bool((self.at_origin() >= 0).all())
+
+
+class Plant(NamedTuple):
+    """dz/ds = A[i] z + B[i] v, for (x, 1) = T z, u = input_units v and s = speed t."""
+
+    A: Array  # (mode, z, z), with the offsets in the last column
+    B: Array  # (mode, z, input)
+    plain: list[Cell]
+    widened: list[Cell]
+    law: Law
+    T: Array
+    T_inverse: Array
+    input_units: Array
+    speed: float
+
+    def fields(self, gains: Array) -> Array:
+        """The loop under v = gains[i] z[:-1], for gains (..., mode, input, state)."""
+        return self.A + self.B @ np.concatenate([gains, 0 * gains[..., :1]], axis=-1)
+
+    def user_gains(self, gains: Array) -> Array:
+        return self.input_units[:, None] * gains @ self.T_inverse[:-1, :-1]
+
+    def working_forms(self, forms: Array) -> Array:
+        return symmetric(self.T.T @ forms @ self.T)
+
+    def user_forms(self, forms: Array) -> Array:
+        return symmetric(self.T_inverse.T @ forms @ self.T_inverse)
+
+
+def symmetric(matrices: Array) -> Array:
+    return (matrices + matrices.swapaxes(-1, -2)) / 2
+
+
+def unit(stack: Array) -> Array:
+    """Each entry over its norm; zeros stay."""
+    axes = tuple(range(1, stack.ndim))
+    peaks = abs(stack).max(axis=axes, keepdims=True, initial=0)
+    stack = stack / np.where(peaks > 0, peaks, 1)  # so that no square overflows
+    return stack / np.maximum(np.sqrt((stack**2).sum(axis=axes, keepdims=True)), 1)
+
+
+def padded(matrices: Array) -> Array:
+    """Matrices that act on x, as ones that act on z."""
+    return np.pad(matrices, [(0, 0)] * (matrices.ndim - 2) + [(0, 1), (0, 1)])
+
+
+def regions(system: SwitchedSystem, *, widened: bool) -> tuple[Region, ...]:
+    """The law's regions. For all we know, a FunctionLaw picks any mode anywhere."""
+    law = system._law
+    if isinstance(law, FunctionLaw):
+        return (whole_space(system.nstates),) * law.nmodes
+    return law._widened if widened else law._plain
+
+
+def closed_plant(system: SwitchedSystem, feedback: Array) -> Plant:
+    """The delay-free loop under u = feedback[i] x, as a plant with no inputs."""
+    closed = system._A + system._B @ feedback
+    return _working_plant(system, closed, system._B[:, :, :0], 0.0)
+
+
+def open_plant(system: SwitchedSystem, rate: float) -> Plant:
+    """The plant, in a unit of time that also suits a decay `rate`."""
+    return _working_plant(system, system._A, system._B, rate)
+
+
+def _working_plant(system: SwitchedSystem, A: Array, B: Array, rate: float) -> Plant:
+    check.at_most(
+        system.nstates, MAX_STATES, "system: states in a certificate", "reduce the model"
+    )
+    speed = max(float(abs(np.linalg.eigvals(A)).max()), rate) or 1.0
+    A, B = padded(A) / speed, np.pad(B, [(0, 0), (0, 1), (0, 0)]) / speed
+    A[:, :-1, -1] = system.offsets / speed
+    # A band that is not relative is a length, and may be the only one in the law.
+    lengths = regions(system, widened=not isinstance(system._law, Contest))
+    units, input_units = _natural_units(A, B, lengths)
+    A, B = A * units / units[:, None], B * input_units / units[:, None]
+    # With inputs, the gains will reshape the loop, so there is nothing to round off yet.
+    shape = np.eye(len(units)) if B.size else _rounding_off(A[:, :-1, :-1])
+    inverse = np.linalg.inv(shape)
+    T = units[:, None] * shape
+    return Plant(
+        inverse @ A @ shape,
+        inverse @ B,
+        [_cell(region, T) for region in regions(system, widened=False)],
+        [_cell(region, T) for region in regions(system, widened=True)],
+        system._law,
+        T,
+        inverse / units,
+        input_units,
+        speed,
+    )
+
+
+def _cell(region: Region, T: Array) -> Cell:
+    size = len(T)
+    if not region.S.any():
+        faces = -np.c_[region.c, region.d] @ T
+        return Cell(unit(faces), np.zeros((0, size, size)))
+    forms = padded(region.S)
+    forms[:, -1, :-1] = forms[:, :-1, -1] = region.c / 2
+    forms[:, -1, -1] = region.d
+    return Cell(np.zeros((0, size)), unit(symmetric(-T.T @ forms @ T)))
+
+
+def _natural_units(A: Array, B: Array, cells: tuple[Region, ...]) -> tuple[Array, Array]:
+    """Units of z and u that bring the entries of the fields and guards nearest to 1.
+
+    This is a fit of logarithms, so rescaling a state shifts the answer and no more.
+    """
+    size, ninputs = B.shape[1:]
+    powers = np.eye(size + ninputs)
+    fields = abs(np.concatenate([A, B], axis=2)).max(axis=0)
+    rows, columns = np.nonzero(fields)
+    exponents, logs = [powers[columns] - powers[rows]], [np.log(fields[rows, columns])]
+    for region in cells:
+        for S, c, d in zip(*region, strict=True):
+            form = np.block([[np.triu(S), c[:, None]], [0 * c, d]])
+            rows, columns = np.nonzero(form)
+            if len(rows):  # a guard's own scale is free, so only its ratios count
+                both, log = powers[rows] + powers[columns], np.log(abs(form[rows, columns]))
+                exponents.append(both - both.mean(axis=0))
+                logs.append(log - log.mean())
+    design, target = np.concatenate(exponents), np.concatenate(logs)
+    weights, fit = np.ones(len(target)), np.zeros(len(powers))
+    for _ in range(20 if len(target) else 0):
+        fit = np.linalg.lstsq(design * weights[:, None], -target * weights, rcond=1e-10)[0]
+        # Entries that stay tiny may be rounding, so they lose their say.
+        weights = 1 / np.hypot(1, np.minimum(design @ fit + target, 0))
+    fit -= fit[size - 1]  # the last entry of z stays 1
+    return np.exp(fit[:size]), np.exp(fit[size:])
+
+
+def _rounding_off(A: Array) -> Array:
+    """A change of z that makes the modes' own Lyapunov ellipsoids about round."""
+    identity, mean = np.eye(A.shape[1]), np.zeros(A.shape[1:])
+    for mode in A:
+        growth = np.linalg.eigvals(mode).real.max()
+        shifted = mode - (growth + max(abs(growth), 0.05)) * identity
+        P = solve_continuous_lyapunov(shifted.T, -identity)
+        mean += P / abs(P).max()
+    values, vectors = np.linalg.eigh(symmetric(mean))
+    values = np.maximum(values / abs(values).max(), 1 / _MOST_DISTORTION)
+    values /= np.exp(np.log(values).mean())
+    return block_diag(vectors / np.sqrt(values) @ vectors.T, 1)

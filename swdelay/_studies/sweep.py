@@ -1,0 +1,312 @@
+"""A function evaluated over a named grid, on one core or many."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from math import prod
+from numbers import Real
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.colors import LogNorm
+from numpy.typing import NDArray
+
+from .._base import Array
+from .._base import checks as check
+from .._runs import one_axes
+
+Index = tuple[int, ...]
+
+_MOST_POINTS = 10**7
+_MISSING_GREY = "0.75"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """What `sweep` returns; its attributes are listed there."""
+
+    grid: dict[str, list[Any]]
+    values: NDArray[Any]
+    finished: NDArray[np.bool_]
+    errors: dict[Index, str]
+    _name: str  # of the function
+    _yes_or_no: bool  # every value was a truth value
+
+    def __repr__(self) -> str:
+        axes = " by ".join(f"{len(axis)} {name}" for name, axis in self.grid.items())
+        counts = f"{self.finished.sum()} finished, {len(self.errors)} failed"
+        left = self.finished.size - self.finished.sum() - len(self.errors)
+        return f"<Sweep over {axes}: {counts}" + (f", {left} not run>" if left else ">")
+
+    def plot(
+        self, ax: Axes | None = None, *, label: str | None = None, **style: Any
+    ) -> Axes:
+        """Draw a line over one axis, or a heat map over two. Returns the axes.
+
+        The first axis runs across. Points with no value are gaps in a line and grey in
+        a map. `label` names the line or the colour bar. Other keywords go to
+        matplotlib's ``plot`` or ``pcolormesh``, for example ``norm="log"``.
+
+        Examples
+        --------
+        >>> ax = sd.sweep(lambda a, b: a * b, {"a": [1, 2], "b": [3, 4]}).plot()
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ('a', 'b')
+        """
+        names = list(self.grid)
+        if len(names) > 2:
+            names = [name for name in names if len(self.grid[name]) > 1] or names[:1]
+        if len(names) > 2:
+            raise ValueError(
+                f"a plot shows one or two axes, and {names} all vary; draw a slice of "
+                ".values, or give the other axes one value each"
+            )
+        if self.values.dtype != float:
+            raise TypeError(
+                "a plot needs one real number at each point, got "
+                f"{type(self.values[self.finished][0]).__name__}; have the function "
+                "return one, or draw from .values"
+            )
+        ax = one_axes(ax, (6.4, 4.4))
+        places = [
+            _lay_out(axis, name, self.grid[name])
+            for axis, name in zip((ax.xaxis, ax.yaxis), names, strict=False)
+        ]
+        values = self.values.reshape([len(place) for place in places])
+        values = values[np.ix_(*map(np.argsort, places))]
+        if len(names) == 1:
+            self._draw_line(ax, np.sort(places[0]), values, label, style)
+        else:
+            self._draw_map(ax, [np.sort(place) for place in places], values, label, style)
+        return ax
+
+    def _draw_line(
+        self, ax: Axes, x: Array, values: Array, label: str | None, style: dict[str, Any]
+    ) -> None:
+        ax.plot(x, values, marker=".", label=label)[0].set(**style)
+        ax.set_ylabel(self._name)
+        if self._yes_or_no:
+            ax.set_yticks([0, 1], ["no", "yes"])
+        ax.grid(True, alpha=0.3)
+        if label:
+            ax.legend(fontsize="small")
+
+    def _draw_map(
+        self,
+        ax: Axes,
+        places: list[Array],
+        values: Array,
+        label: str | None,
+        style: dict[str, Any],
+    ) -> None:
+        colours = plt.get_cmap(style.pop("cmap", None))
+        if self._yes_or_no:
+            colours, style = colours.resampled(2), {"clim": (-0.5, 1.5)} | style
+        x, y = map(_cell_edges, (ax.xaxis, ax.yaxis), places)
+        greyed = colours.with_extremes(bad=_MISSING_GREY)
+        mesh = ax.pcolormesh(x, y, values.T, cmap=greyed, **style)
+        # With the scale now set, what it cannot show takes its end colours, not the grey.
+        least = 1e-200 if isinstance(mesh.norm, LogNorm) else -1e200
+        mesh.set_array(values.T.clip(least, 1e200))
+        bar = ax.figure.colorbar(mesh, ax=ax, label=label or self._name)
+        if self._yes_or_no:
+            bar.set_ticks([0, 1], labels=["no", "yes"])
+
+
+def sweep(
+    function: Callable[..., Any], grid: Mapping[str, Any], *, n_jobs: int | None = None
+) -> Sweep:
+    """Call ``function(**point)`` at every point of a grid.
+
+    A point that raises loses none of the others, and Ctrl-C returns what is finished;
+    either gives one warning. A sweep of more than a second shows a progress bar.
+
+    Parameters
+    ----------
+    function : callable
+    grid : dict
+        For each of the function's keywords, a list of values: numbers or anything else.
+    n_jobs : int, optional
+        How many processes joblib uses; -1 means one for each core. The default is this
+        process alone, or what ``joblib.parallel_config`` says, such as a Dask cluster.
+
+    Returns
+    -------
+    Sweep
+        With ``.plot()`` and these attributes:
+
+        grid : dict of lists
+        values : array with one dimension for each axis of the grid, in their order
+            Floats, with NaN where there is no result, if the function returns real
+            numbers or truth values. Otherwise objects, with None there.
+        finished : bool array of the same shape
+            Where the function returned.
+        errors : dict
+            For the index of each point that raised, the type and text of its error.
+
+    Examples
+    --------
+    >>> def final_size(delay):
+    ...     system, gains = sd.reference_example(delay)
+    ...     return abs(sd.ideal_response(system, gains, 10, [2, -1]).states[:, -1]).max()
+    >>> sd.sweep(final_size, {"delay": [0.5, 1, 2]}).values.round(2)
+    array([0.01, 0.01, 0.08])
+    """
+    from joblib import Parallel, delayed  # these would slow down `import swdelay`
+    from tqdm import tqdm
+
+    axes = _read_grid(grid)
+    _check_function(function, axes)
+    _check_jobs(n_jobs)
+    shape = tuple(map(len, axes.values()))
+    results: dict[Index, Any] = {}
+    errors: dict[Index, str] = {}
+    stop: BaseException | None = None
+
+    calls = (delayed(_attempt)(function, k, _point(axes, k)) for k in np.ndindex(shape))
+    try:
+        outcomes: Iterator[Any] = Parallel(n_jobs, return_as="generator_unordered")(calls)
+        bar = tqdm(desc="sweep", total=prod(shape), unit="point", delay=1, leave=False)
+        with closing(outcomes), bar:  # type: ignore[type-var]
+            for index, value, error in outcomes:
+                if error is None:
+                    results[index] = value
+                else:
+                    errors[index] = error
+                bar.update()
+    except KeyboardInterrupt as interrupt:
+        stop = interrupt
+    except Exception as breakdown:  # joblib's own: a worker died, or pickling failed
+        if not results:
+            raise
+        stop = breakdown
+
+    result = _collect(function, axes, results, dict(sorted(errors.items())))
+    _report(result, stop)
+    return result
+
+
+def _read_grid(grid: Any) -> dict[str, list[Any]]:
+    mend = "for example {'delay': [0.9, 1.0, 1.1]}"
+    if not isinstance(grid, Mapping):
+        raise TypeError(f"grid must be a dict of axes, {mend}, got {type(grid).__name__}")
+    if not grid:
+        raise ValueError(f"grid must have an axis, {mend}, got none")
+    axes = {}
+    for name, axis in grid.items():
+        check.instance(name, str, "grid: each key", "it names a keyword of the function")
+        flat = isinstance(axis, np.ndarray) and axis.ndim == 1
+        axes[name] = check.items(
+            axis.tolist() if flat else axis, f"grid[{name!r}]", "the values to try"
+        )
+    points = prod(map(len, axes.values()))
+    check.at_most(points, _MOST_POINTS, "points in grid", "use coarser axes")
+    return axes
+
+
+def _check_function(function: Any, axes: dict[str, list[Any]]) -> None:
+    if not callable(function):
+        raise TypeError(f"function must be callable, got {type(function).__name__}")
+    try:
+        signature = inspect.signature(function)
+    except ValueError:  # some built-in functions do not tell
+        return
+    try:
+        signature.bind(**axes)
+    except TypeError as mismatch:
+        raise TypeError(
+            f"grid must name the arguments of function{signature}, got {list(axes)}: "
+            f"{mismatch}"
+        ) from None
+
+
+def _check_jobs(n_jobs: Any) -> None:
+    if n_jobs is not None and not (isinstance(n_jobs, int | np.integer) and n_jobs):
+        raise ValueError(
+            f"n_jobs must be a number of processes, or -1 for all cores, got {n_jobs!r}"
+        )
+
+
+def _point(axes: dict[str, list[Any]], index: Index) -> dict[str, Any]:
+    return {name: axis[k] for (name, axis), k in zip(axes.items(), index, strict=True)}
+
+
+def _attempt(
+    function: Callable[..., Any], index: Index, point: dict[str, Any]
+) -> tuple[Index, Any, str | None]:
+    try:
+        return index, function(**point), None
+    except Exception as error:
+        # As text: an exception that does not unpickle would break the whole pool.
+        return index, None, f"{type(error).__name__}: {error}"
+
+
+def _is_real(value: Any) -> bool:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.ndim == 0 and value.dtype.kind in "biuf"
+    return isinstance(value, Real)
+
+
+def _collect(
+    function: Callable[..., Any],
+    axes: dict[str, list[Any]],
+    results: dict[Index, Any],
+    errors: dict[Index, str],
+) -> Sweep:
+    shape = tuple(map(len, axes.values()))
+    numeric = all(map(_is_real, results.values()))
+    values, finished = np.full(shape, np.nan if numeric else None), np.zeros(shape, bool)
+    for index, value in results.items():
+        values[index], finished[index] = value, True
+    yes_or_no = numeric and np.array(list(results.values())).dtype == bool
+    name = getattr(function, "__name__", "value").replace("<lambda>", "value")
+    return Sweep(axes, values, finished, errors, name.replace("_", " "), yes_or_no)
+
+
+def _report(result: Sweep, stop: BaseException | None) -> None:
+    """One warning for everything that left a hole in the values."""
+    total, troubles = result.finished.size, []
+    if stop is not None:
+        cause = "Ctrl-C" if isinstance(stop, KeyboardInterrupt) else repr(stop)
+        kept = result.finished.sum()
+        troubles.append(f"{cause} stopped the sweep; {kept} of {total} points are kept")
+    if result.errors:
+        index, error = next(iter(result.errors.items()))
+        troubles.append(
+            f"{len(result.errors)} of {total} points failed and are listed in .errors; "
+            f"the first, at {_point(result.grid, index)}, with {error}"
+        )
+    if troubles:
+        check.warn(". ".join(troubles), RuntimeWarning)
+
+
+def _lay_out(axis: Axis, name: str, entries: list[Any]) -> Array:
+    """Label and scale an axis of a plot. Returns where the entries lie on it."""
+    axis.set_label_text(name)
+    numeric = all(_is_real(e) and not isinstance(e, bool) for e in entries)
+    if not numeric or not np.isfinite(np.array(entries, float)).all():
+        axis.set_ticks(range(len(entries)), [f"{entry!s:.20}" for entry in entries])
+        return np.arange(len(entries), dtype=float)
+    places = np.array(entries, float)
+    ordered = np.unique(places)
+    # Choose the scale on which the entries are more evenly spread.
+    if len(ordered) > 2 and 0 < 10 * ordered[0] <= ordered[-1]:
+        linear, log = np.diff(ordered), np.diff(np.log(ordered))
+        if log.max() / log.min() < linear.max() / linear.min():
+            axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
+    return places
+
+
+def _cell_edges(axis: Axis, places: Array) -> Array:
+    """Edges halfway between the places, as the axis's scale sees it."""
+    scale = axis.get_transform()
+    centres = scale.transform(places)
+    if len(centres) == 1:
+        axis.set_ticks(places)
+        return centres + np.array([-0.5, 0.5])
+    padded = np.pad(centres, 1, "reflect", reflect_type="odd")
+    return scale.inverted().transform((padded[:-1] + padded[1:]) / 2)

@@ -1,0 +1,224 @@
+"""The labs as they are handed out: solved, blank, and with students' usual mistakes."""
+
+import importlib
+import json
+import re
+import sys
+
+import matplotlib.pyplot as plt
+import nbformat
+import pytest
+from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError
+
+from swdelay._cli.labs import write_labs
+
+# For each check: text of the solved cell, what a student writes instead, and the hint.
+MISTAKES = {
+    "lab1_delay": {
+        "behaviour": [
+            ('"rings"', '"creeps"', "contradicts 1 of your 3"),
+            ('"rings"', '"wobbles"', "choose among"),
+            ("0.5:", "0.6:", "Keep one prediction for each"),
+        ],
+        "critical_delay": [
+            ("np.pi / (2 * k)", "np.pi / 2 * k", "more delay or less"),
+            ("np.pi / (2 * k)", "1 / k", "no root lies on the imaginary axis"),
+            ("np.pi / (2 * k)", "5 * np.pi / (2 * k)", "crossed at a shorter delay"),
+            ("np.pi / (2 * k)", "'pi/2k'", "should be one number"),
+        ],
+        "some_gain_works": [("False", "True", "contradicts 1 of your 3")],
+        "predictor": [
+            ("np.exp(a * dt)", "1 + a * dt", "all commands zero"),
+            ("/ a * u", "/ a * 0", "no effect"),
+            ("in commands", "in commands[::-1]", "look at the order"),
+            ("(growth - 1) / a", "dt", "not the commands' share"),
+        ],
+        "longest_delay": [("np.log(10)", "1", "peaks at 2.72")],
+    },
+    "lab2_switching": {
+        "outcome": [('"grows"', '"settles"', "contradicts 1 of your 2")],
+        "neutral_damping": [("np.pi / 4", "np.pi / 2", "multiplies the state by 4")],
+        "at_the_line": [('"crosses"', '"slides"', "contradicts 2 of your 4")],
+        "sliding_velocity": [
+            ("(1 - w) * v0 + w * v1", "(v0 + v1) / 2", "leaves the surface"),
+            (
+                "(1 - w) * v0 + w * v1",
+                "v0 - normal * (normal @ v0) / 5",
+                "no weighted mean",
+            ),
+            ("(1 - w) * v0 + w * v1", "w", r"shape \(2,\)"),
+        ],
+        "switch_ratio": [("= 2", "= 4", "counts say otherwise")],
+        "band": [("0.05", "0.01", "wear out"), ("0.05", "0.2", "still reaches 0.2")],
+    },
+    "lab3_blocks": {
+        "modes": [('later": 1', 'later": 0', "contradicts 1 of your 2")],
+        "plant_side": [
+            ("b.plant[0], b.selector", "b.predictor[0], b.selector", "0 of the predictor"),
+            ("b.plant[1]", "b.plant[0]", "has two wires"),
+            ("b.plant[1]", "b.predictor[1]", "not one to wire"),
+        ],
+        "controller_side": [
+            (
+                "b.scheduler[0], b.predictor[2]",
+                "b.line[0], b.predictor[2]",
+                "when it is sent",
+            ),
+            ("b.predictor[1], b.sch", "b.selector[0], b.sch", "when the command will act"),
+        ],
+        "present_mode": [(", b.scheduler[1]", "", "Input 1 of the scheduler has no wire")],
+        "frozen_model": [
+            ("modes[0]", "modes[1]", "In region 0"),
+            ("] * 2)", "], law=None, offsets=0)", "Keep two modes"),
+            ("* 2)", "* 2, delay=0)", "Keep the delay"),
+        ],
+        "what_breaks": [('"overshoots"', '"no harm"', "contradicts 1 of your 2")],
+    },
+    "lab4_proof": {
+        "derivative": [
+            ("H.T @ P + P @ H", "P @ H", "half the true rate"),
+            ("H.T @ P + P @ H", "H @ P + P @ H.T", "which H is transposed"),
+        ],
+        "common_conditions": [
+            ("np.eye(2)", "0", "not positive definite"),
+            ("H.T @ P + P @ H", "H @ P + P @ H.T", "does not fall everywhere"),
+            ("in matrices", "in matrices[1:]", "does not fall everywhere in mode 0"),
+            ("P >> np.eye(2), ", "", "accept an unstable mode"),
+            ("<< -", ">> ", "reject two modes"),
+            ("*falls", "falls", "flat list"),
+        ],
+        "kind_of_proof": [('"this law"', '"any law"', "contradicts 1 of your 3")],
+        "witness": [
+            ("[1, -1]", "[0, 0]", "nothing moves"),
+            ("[1, -1]", "[0, 1]", "that state is in region 1"),
+            ("[1, -1]", "[1, 1]", "V falls there"),
+        ],
+        "decay_rate": [("= 2", "= 1", "still reaches"), ("= 2", "= 3", "command reaches")],
+        "never_rises": [('"V(X)": False', '"V(X)": True', "contradicts 1 of your 3")],
+    },
+    "lab5_robustness": {
+        "mismatch": [('0.9: "grows"', '0.9: "settles"', "contradicts 1 of your 3")],
+        "amplification": [
+            (" / np.linalg.norm(error)", "", "By what factor"),
+            ("noisy - clean", "noisy", "difference between the two"),
+        ],
+        "noise_ratio": [("10", "100", "runs say otherwise")],
+        "coarse_sampling": [('"settles"', '"grows"', "contradicts 1 of your 2")],
+        "growth_rate": [
+            ("np.polyfit", "-np.polyfit", "should be positive"),
+            ("np.log(", "np.log10(", "natural logarithm"),
+            (
+                "np.polyfit(times, np.log(sizes), 1)[0]",
+                "np.log(sizes[-1]) / times[-1]",
+                "Use a slope",
+            ),
+        ],
+        "robust_factor": [("1.5", "1", "delay of 0.5"), ("1.5", "3", "delay of 0.46")],
+    },
+}
+LABS = list(MISTAKES)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("labs")
+    write_labs(folder)
+    write_labs(folder, solved=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(folder)
+        yield folder
+    for name in [name for name in sys.modules if name.startswith("labchecks")]:
+        del sys.modules[name]
+
+
+def code(path):
+    cells = nbformat.read(path, 4).cells
+    return [cell.source for cell in cells if cell.cell_type == "code"]
+
+
+def setting(widget, end):
+    value = getattr(widget, end, widget.value)
+    return widget.base**value if hasattr(widget, "base") else value
+
+
+@pytest.mark.parametrize("lab", LABS)
+def test_checks_pass_the_solved_lab_and_fail_blanks_and_mistakes(folder, lab, capsys):
+    not_yet = importlib.import_module("labchecks").NotYet
+    solved, student = code(folder / f"{lab}_solved.ipynb"), code(folder / f"{lab}.ipynb")
+    names, exercise, checked = {}, None, []
+
+    def attempt(answer, check, hint):
+        trial = dict(names)
+        exec(answer, trial)
+        with pytest.raises(not_yet, match=hint):
+            exec(check, trial)
+
+    for cell, blank in zip(solved, student, strict=True):
+        exec(cell, names)
+        if cell != blank:
+            assert exercise is None, "the exercise before this one has no check"
+            exercise = cell, blank
+        if check := re.match(r"check\.(\w+)\(", cell):
+            assert "Right." in capsys.readouterr().out
+            (answer, blank), exercise = exercise, None
+            attempt(blank, cell, "still blank|no wire")
+            for old, new, hint in MISTAKES[lab][check[1]]:
+                assert old in answer
+                attempt(answer.replace(old, new), cell, hint)
+            checked.append(check[1])
+        plt.close("all")
+    assert exercise is None and checked == list(MISTAKES[lab])
+
+    # ipywidgets swallows what a slider's function raises, so call it at both ends.
+    for function in [value for key, value in names.items() if key.startswith("explore")]:
+        widgets = function.widget.kwargs_widgets
+        for end in ("min", "max"):
+            function(**{w.description: setting(w, end) for w in widgets})
+            assert plt.gcf().axes[0].has_data()
+            plt.close("all")
+
+
+@pytest.mark.parametrize("lab", LABS)
+def test_a_student_notebook_is_valid_and_holds_no_answers(folder, lab):
+    student, solved = (
+        nbformat.read(folder / f"{lab}{s}.ipynb", 4) for s in ("", "_solved")
+    )
+    nbformat.validate(student)
+    text = "\n".join(cell.source for cell in student.cells)
+    answers = [c.source for c in solved.cells if "solution" in c.metadata.get("tags", ())]
+    assert answers and not any(answer in text for answer in answers)
+    assert "SOLUTION" not in text and "**Goals.**" in text
+    pictures = re.findall(r"!\[.*?\]\((.*?)\)", text)
+    assert pictures and all((folder / picture).is_file() for picture in pictures)
+
+
+def test_what_students_keep_uses_only_public_names(folder):
+    texts = [path.read_text("utf-8") for path in folder.glob("labchecks/*.py")]
+    texts += [cell for lab in LABS for cell in code(folder / f"{lab}_solved.ipynb")]
+    assert re.findall(r"\._[a-z]\w*|from swdelay\S* import _\w+", "\n".join(texts)) == []
+
+
+def test_in_jupyter_a_blank_lab_stops_at_the_first_check_with_one_line(folder):
+    notebook = nbformat.read(folder / "lab1_delay.ipynb", 4)
+    with pytest.raises(CellExecutionError, match="still blank"):
+        NotebookClient(notebook, resources={"metadata": {"path": folder}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert any("image/png" in output.get("data", ()) for output in outputs)
+    assert outputs[-1].traceback == [
+        "Not yet. Fill in your prediction for 0.1: it is still blank."
+    ]
+
+
+def test_writing_again_restores_what_is_missing_and_overwrites_nothing(tmp_path):
+    folder = tmp_path / "course" / "week 1"
+    first, kept = write_labs(folder)
+    assert kept == [] and [path.stem for path in first if path.suffix == ".ipynb"] == LABS
+    worked_on, lost = first[:2]
+    worked_on.write_text("my work")
+    lost.unlink()
+    written, kept = write_labs(folder)
+    assert written == [lost] and set(kept) == set(first) - {lost}
+    assert worked_on.read_text() == "my work" and json.loads(lost.read_text())["cells"]
+    with pytest.raises(NotADirectoryError, match="folder must be a directory"):
+        write_labs(worked_on)
