@@ -163,9 +163,11 @@ class Certificate:
         >>> bool((trace.norm <= trace.norm_bound).all())
         True
         """
-        if not self.holds:
+        if not self.holds or self.lyapunov is None:
             raise ValueError(f"this certificate has no proof to trace. {self.reason}")
-        return trace_response(self, response)
+        return trace_response(
+            response, self._system, self._feedback, self.lyapunov, self.log10_constants
+        )
 
     def __repr__(self) -> str:
         if self.holds:

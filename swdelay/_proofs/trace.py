@@ -2,18 +2,15 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 
 from .._base import Array
 from .._base import checks as check
-from .._model import TIME_ROUNDING, split
+from .._model import TIME_ROUNDING, SwitchedSystem, split
 from .._runs import SwitchedResponse, per_mode_product
-
-if TYPE_CHECKING:
-    from .certificate import Certificate
 
 _FEWEST_POINTS = 10  # in one delay of an ideal response, for its integrals
 
@@ -105,23 +102,28 @@ class Trace:
         return np.ravel(ax)
 
 
-def trace_response(certificate: "Certificate", response: SwitchedResponse) -> Trace:
-    """The trace of a response, for a certificate that holds."""
-    assert certificate.lyapunov is not None
-    _check_response(certificate, response)
-    delay, start = certificate._system.delay, response.t[0]
+def trace_response(
+    response: SwitchedResponse,
+    system: SwitchedSystem,
+    feedback: Array,
+    lyapunov: Array,
+    log10_constants: dict[str, float],
+) -> Trace:
+    """The trace of a response, for the parts of a certificate that holds."""
+    _check_response(system, response)
+    delay, start = system.delay, response.t[0]
     elapsed, states, modes = response.t - start, np.asarray(response.x).T, response.modes
     # The prediction made at theta is the state at theta + delay, so it is read from the
     # plant itself. A predictor that is wrong then shows up as a W that is not zero.
     arriving = response._arriving
-    W = arriving - per_mode_product(certificate._feedback, modes, states)
+    W = arriving - per_mode_product(feedback, modes, states)
 
     known = elapsed + delay <= elapsed[-1] + _slack(response)
     t, x = elapsed[known], states[known]
-    z = np.c_[x, np.ones(len(x))][:, : certificate.lyapunov.shape[1]]
-    log = {name: value * np.log(10) for name, value in certificate.log10_constants.items()}
+    z = np.c_[x, np.ones(len(x))][:, : lyapunov.shape[1]]
+    log = {name: value * np.log(10) for name, value in log10_constants.items()}
     with np.errstate(divide="ignore", over="ignore"):
-        V = (z * per_mode_product(certificate.lyapunov, modes[known], z)).sum(axis=1)
+        V = (z * per_mode_product(lyapunov, modes[known], z)).sum(axis=1)
         V += np.exp(log["b"] + _log_energy(W, elapsed, t, delay, weighted=True))
         effort = np.exp(_log_energy(arriving, elapsed, t, delay, weighted=False) / 2)
         norm = np.linalg.norm(x, axis=1) + effort
@@ -161,14 +163,13 @@ def _log_energy(
     return np.logaddexp(tails[np.searchsorted(cuts, times)], beyond) - weighted * times
 
 
-def _check_response(certificate: "Certificate", response: SwitchedResponse) -> None:
+def _check_response(system: SwitchedSystem, response: SwitchedResponse) -> None:
     mend = "use closed_loop_response or ideal_response"
     check.instance(response, SwitchedResponse, "response", mend)
     if response._dt is None and not response._ideal:
         raise ValueError(f"response must be of a closed loop, got an open one; {mend}")
     mine, its = (
-        (s.nmodes, s.nstates, s.ninputs, s.delay)
-        for s in (certificate._system, response._system)
+        (s.nmodes, s.nstates, s.ninputs, s.delay) for s in (system, response._system)
     )
     if mine != its:
         raise ValueError(
