@@ -1,5 +1,6 @@
 """Simulations, their responses and their plots."""
 
+from .panels import Curve, curves, pick, plot_panels
 from .plots import one_axes
 from .response import SwitchedResponse, per_mode_product
 from .simulate import (
@@ -11,11 +12,15 @@ from .simulate import (
 
 # All that the layers above may use.
 __all__ = [
+    "Curve",
     "SwitchedResponse",
     "check_controller",
     "closed_loop_response",
+    "curves",
     "ideal_response",
     "one_axes",
     "open_loop_response",
     "per_mode_product",
+    "pick",
+    "plot_panels",
 ]

@@ -1,7 +1,7 @@
-"""The paper's three figures."""
+"""The switching signal, and the trajectory over the law's regions."""
 
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,67 +10,42 @@ from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from .._base import Array
+from .._base import Array, Indices
 from .._base import checks as check
 from .._model import FunctionLaw, Law
+from .panels import DASHES, MOST_IN_LEGEND
 
-if TYPE_CHECKING:
-    from .response import SwitchedResponse
-
-_DASHES = ("-", "--", ":", "-.")
-_MOST_IN_LEGEND = 12
 _MOST_INSTANTS = 200  # more lines than this would only blacken the figure
 _BAND_GREY = (0.55, 0.55, 0.55)
 _MODE_COLOURS = ("C0", "C3", "C2", "C1", "C4", "C9", "C8", "C6", "C5")
 
 
-def plot_signals(
-    response: "SwitchedResponse", ax: Any, label: str | None, style: dict[str, Any]
-) -> Any:
-    """States above commands; a colour for each signal and a dash for each run."""
-    if ax is None:
-        _, ax = plt.subplots(2, sharex=True, figsize=(6.4, 4.6), layout="constrained")
-    if np.size(ax) != 2:
-        raise ValueError(
-            f"ax must be two axes, for the states and the command, got {np.size(ax)}; "
-            "pass what .plot() returned, or plt.subplots(2)[1]"
-        )
-    top, bottom = np.ravel(ax)
-    earlier = sum(line.get_gid() == "run" for line in top.lines)
-    if not {"ls", "linestyle"} & style.keys():
-        style = style | {"linestyle": _DASHES[earlier % len(_DASHES)]}
-    held = "default" if response._ideal else "steps-post"
-    panels = (
-        (top, response.x, response.state_labels, "state $X(t)$", "default"),
-        (bottom, response.u, response.input_labels, "command $U(t)$", held),
-    )
-    for axes, signals, names, title, drawstyle in panels:
-        for k, (signal, name) in enumerate(zip(signals, names, strict=True)):
-            (line,) = axes.plot(response.t, signal, color=f"C{k}", drawstyle=drawstyle)
-            line.set(label=f"{name}, {label}" if label else name, **style)
-            line.set_gid("run" if k == 0 else None)
-        axes.set_ylabel(title)
-        axes.margins(x=0)
-        axes.grid(True, alpha=0.3)
-        if len(axes.lines) <= _MOST_IN_LEGEND:
-            axes.legend(loc="upper right", fontsize="small")
-    bottom.set_xlabel("time $t$")
-    return ax
-
-
 def plot_modes(
-    response: "SwitchedResponse", ax: Axes | None, label: str | None, style: dict[str, Any]
+    time: Array,
+    instants: Array,
+    modes: Indices,
+    sliding_intervals: Array,
+    nmodes: int,
+    ax: Axes | None,
+    *,
+    label: str | None,
+    title: str | None,
+    style: dict[str, Any],
 ) -> Axes:
-    """The mode against time, with a thin line at each switch and slides shaded."""
+    """The mode against time, with a thin line at each switch and slides shaded.
+
+    `modes` has the first mode, and then the one entered at each of the `instants`.
+    """
     ax = one_axes(ax, (6.4, 2.4))
-    instants, modes = response.switch_times, response._mode_sequence
-    edges = np.r_[response.t[0], instants, max([response.t[-1], *instants[-1:]])]
+    if title is not None:
+        ax.set_title(title)
+    edges = np.r_[time[0], instants, max([time[-1], *instants[-1:]])]
     gaps = np.full(len(modes), np.nan)
     (line,) = ax.plot(
         np.c_[edges[:-1], edges[1:], gaps].ravel(),
         np.c_[modes, modes, gaps].ravel(),
         linewidth=3,
-        linestyle=_DASHES[len(ax.lines) % len(_DASHES)],
+        linestyle=DASHES[len(ax.lines) % len(DASHES)],
         solid_capstyle="butt",
         label=label,
     )
@@ -79,12 +54,12 @@ def plot_modes(
     if len(instants) <= _MOST_INSTANTS:
         colour = "black" if len(ax.lines) == 1 else line.get_color()
         ax.vlines(instants, 0, 1, transform=full_height, color=colour, linewidth=0.5)
-    slides = [(start, stop - start) for start, stop in response.sliding_intervals]
+    slides = [(start, stop - start) for start, stop in sliding_intervals]
     if slides:
         shade = ax.broken_barh(slides, (0, 1), transform=full_height, label="sliding")
         shade.set(color=line.get_color(), alpha=0.2)
     ax.set(xlabel="time $t$", ylabel=r"mode $\sigma(X(t))$")
-    ax.set_ylim(-0.3, max(response._system.nmodes - 0.7, ax.get_ylim()[1]))
+    ax.set_ylim(-0.3, max(nmodes - 0.7, ax.get_ylim()[1]))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.margins(x=0)
     if label or slides:
@@ -93,28 +68,33 @@ def plot_modes(
 
 
 def plot_phase(
-    response: "SwitchedResponse",
+    trajectory: Array,
+    names: list[str],
+    law: Law | None,
     ax: Axes | None,
+    *,
     states: Any,
     label: str | None,
+    title: str | None,
     style: dict[str, Any],
 ) -> Axes:
-    """The trajectory in a plane of two states, over the regions."""
-    plane = _plane(states, response.state_labels)
+    """A (state, time) trajectory in the plane of two states, over the regions."""
+    plane = _plane(states, names)
     ax = one_axes(ax, (5.6, 4.6))
+    if title is not None:
+        ax.set_title(title)
     runs = sum(line.get_gid() == "run" for line in ax.lines)
-    first, second = response.x[plane]
+    first, second = trajectory[plane]
     (line,) = ax.plot(first, second, color=f"C{runs - 1}" if runs else "black", gid="run")
     line.set(label=label, **style)
     ax.plot(first[0], second[0], "o", color=line.get_color(), markersize=5)
-    ax.set(xlabel=response.state_labels[plane[0]], ylabel=response.state_labels[plane[1]])
+    ax.set(xlabel=names[plane[0]], ylabel=names[plane[1]])
     # An overlaid run may have widened the view, so the regions are painted anew.
     for image in [image for image in ax.images if image.get_gid() == "regions"]:
         image.remove()
-    law = response._system.law
-    keys = [] if law is None else _paint_regions(ax, law, plane, response.nstates)
+    keys = [] if law is None else _paint_regions(ax, law, plane, len(names))
     handles = [*ax.get_legend_handles_labels()[0], *keys]
-    if 0 < len(handles) <= _MOST_IN_LEGEND:
+    if 0 < len(handles) <= MOST_IN_LEGEND:
         ax.legend(handles=handles, loc="best", fontsize="small")
     return ax
 

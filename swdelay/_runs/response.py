@@ -1,5 +1,7 @@
 """The result of a run."""
 
+from collections.abc import Sequence
+from copy import copy
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import control as ct
@@ -8,7 +10,8 @@ import numpy as np
 from .._base import Array, Indices
 from .._engine import Switching
 from .._model import SwitchedSystem
-from . import plots
+from .panels import Curve, arrange, curves, plot_panels
+from .plots import plot_modes, plot_phase
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,7 +49,8 @@ class SwitchedResponse(ct.TimeResponseData):
     sliding_intervals : (slide, 2) array
         When each slide starts and stops.
     predicted_states : (state, time) array or None
-        The state that the command was computed from; None in an open loop.
+        The state that the command was computed from; None in an open loop. It is
+        indexed, transposed and squeezed as `states` is.
     success : bool
     message : str or None
         Why the run ended early.
@@ -85,7 +89,7 @@ class SwitchedResponse(ct.TimeResponseData):
         self.modes = modes
         self.switch_times = start + changes
         self.sliding_intervals = start + switching.slides(end)
-        self.predicted_states = None if run.predictions is None else run.predictions.T
+        self._predictions = None if run.predictions is None else run.predictions.T
         self._system, self._arriving = system, run.arriving
         self._dt, self._ideal = run.dt, run.ideal
 
@@ -96,22 +100,103 @@ class SwitchedResponse(ct.TimeResponseData):
             f"{self.t[-1]:g}, {len(self.switch_times)} switches{ending}>"
         )
 
-    def plot(self, ax: Any = None, *, label: str | None = None, **style: Any) -> Any:
-        """Draw the states above the command. Returns the two axes.
+    @property
+    def predicted_states(self) -> Array | None:
+        """The state that each command was computed from; None in an open loop."""
+        return self._like_states(self._predictions)
 
-        Pass those as `ax` to overlay another run, with a `label` to tell them apart.
-        Other keywords style the lines. ``ct.time_response_plot`` draws the outputs.
+    def _like_states(self, values: Array | None) -> Array | None:
+        """A (state, time) array, named, transposed and squeezed as the states are."""
+        if values is None:
+            return None
+        twin = copy(self)
+        twin.x = values
+        return twin.states
+
+    def _curves(self) -> dict[str, list[Curve]]:
+        """Every signal that can be drawn or tabled, by group."""
+        groups = {
+            "outputs": curves(self.output_labels, self.y),
+            "states": curves(self.state_labels, self.x),
+            "inputs": curves(self.input_labels, self.u, held=not self._ideal),
+        }
+        if self._predictions is not None:
+            groups["predicted_states"] = [
+                Curve(f"{name} predicted", row, beside=name)
+                for name, row in zip(self.state_labels, self._predictions, strict=True)
+            ]
+        return groups
+
+    def to_pandas(self) -> Any:
+        """A table with a row for each time and a column for each signal.
+
+        After python-control's columns come the predictions, such as
+        ``"x[0] predicted"``, and ``"mode"`` (``"mode_"`` if a signal has that name).
+
+        Examples
+        --------
+        >>> table = sd.ideal_response(*sd.reference_example(), [0, 1], [2, -1]).to_pandas()
+        >>> table["mode"].tolist()
+        [0, 1]
+        """
+        table = super().to_pandas()
+        columns = {
+            curve.name: curve.values
+            for group in self._curves().values()
+            for curve in group
+            if curve.name not in table
+        }
+        mode = "mode_" if "mode" in table else "mode"
+        return table.join(type(table)(columns | {mode: self.modes}))
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        signals: str | Sequence[str] | None = None,
+        plot_inputs: bool | str | None = True,
+        label: str | None = None,
+        title: str | None = None,
+        **style: Any,
+    ) -> Any:
+        """Draw the outputs above the command. Returns the array of axes.
+
+        Outputs that are just the states are drawn under the states' names.
+
+        Parameters
+        ----------
+        ax : axes, optional
+            What an earlier call returned, to overlay this run on it.
+        signals : str or list of str, optional
+            What to draw: names of signals, or the groups ``"outputs"``, ``"states"``
+            and ``"predicted_states"``. Name inputs to draw only those below.
+        plot_inputs : bool or "overlay"
+            False leaves the command out, and ``"overlay"`` draws it among the other
+            signals. Either way there is one axes.
+        label : str, optional
+            Tells this run from the others in the legend.
+        title : str, optional
+        **style
+            Properties of the lines, such as ``color``.
 
         Examples
         --------
         >>> system, gains = sd.reference_example()
         >>> ax = sd.ideal_response(system, gains, 5, [2, -1]).plot(label="far")
-        >>> ax = sd.ideal_response(system, gains, 5, [1, 0]).plot(ax, label="near")
+        >>> near = sd.ideal_response(system, gains, 5, [1, 0])
+        >>> ax = near.plot(ax, label="near")
+        >>> ax = near.plot(signals=["x[0]", "x[0] predicted"], plot_inputs=False)
         """
-        return plots.plot_signals(self, ax, label, style)
+        panels = arrange(self._curves(), signals, plot_inputs)
+        return plot_panels(self.t, panels, ax, label=label, title=title, style=style)
 
     def plot_modes(
-        self, ax: "Axes | None" = None, *, label: str | None = None, **style: Any
+        self,
+        ax: "Axes | None" = None,
+        *,
+        label: str | None = None,
+        title: str | None = None,
+        **style: Any,
     ) -> "Axes":
         """Draw the switching signal, its instants and its slides. Returns the axes.
 
@@ -119,7 +204,17 @@ class SwitchedResponse(ct.TimeResponseData):
         --------
         >>> ax = sd.ideal_response(*sd.reference_example(), 5, [2, -1]).plot_modes()
         """
-        return plots.plot_modes(self, ax, label, style)
+        return plot_modes(
+            self.t,
+            self.switch_times,
+            self._mode_sequence,
+            self.sliding_intervals,
+            self._system.nmodes,
+            ax,
+            label=label,
+            title=title,
+            style=style,
+        )
 
     def plot_phase(
         self,
@@ -127,6 +222,7 @@ class SwitchedResponse(ct.TimeResponseData):
         *,
         states: tuple[int | str, int | str] = (0, 1),
         label: str | None = None,
+        title: str | None = None,
         **style: Any,
     ) -> "Axes":
         """Draw two states, by index or name, over the law's regions. Returns the axes.
@@ -138,7 +234,16 @@ class SwitchedResponse(ct.TimeResponseData):
         --------
         >>> ax = sd.ideal_response(*sd.reference_example(), 5, [2, -1]).plot_phase()
         """
-        return plots.plot_phase(self, ax, states, label, style)
+        return plot_phase(
+            self.x,
+            self.state_labels,
+            self._system.law,
+            ax,
+            states=states,
+            label=label,
+            title=title,
+            style=style,
+        )
 
 
 def per_mode_product(matrices: Array, modes: Indices, rows: Array) -> Array:
