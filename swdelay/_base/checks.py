@@ -103,6 +103,8 @@ def vector(value: Any, size: int | None, name: str, *, fill: bool = False) -> Ar
     clean = array(value, name)
     if size is not None and clean.ndim == 0 and (fill or clean == 0):
         return np.full(size, clean)
+    if size == 0 and clean.size == 0:
+        return clean.ravel()
     if not is_flat(clean) or clean.size == 0 or size not in (None, clean.size):
         expected = "a vector" if size is None else f"a vector of length {size}"
         raise ValueError(f"{name} must be {expected}, got shape {clean.shape}")
@@ -113,7 +115,8 @@ def matrix(value: Any, rows: int, columns: int, name: str) -> Array:
     """A matrix; one with a single row or column may come flat or transposed."""
     clean = array(value, name)
     thin = min(rows, columns) == 1 and is_flat(clean) and clean.size == rows * columns
-    if clean.shape != (rows, columns) and not thin:
+    empty = clean.size == rows * columns == 0
+    if clean.shape != (rows, columns) and not thin and not empty:
         raise ValueError(f"{name} must have shape {(rows, columns)}, got {clean.shape}")
     return clean.reshape(rows, columns)
 

@@ -12,6 +12,7 @@ from .._base import Array, Frozen
 from .._base import checks as check
 from .._engine import Dynamics
 from .laws import Law, OneMode
+from .realisation import realise
 
 _SIGNALS = {"states": "state_labels", "inputs": "input_labels", "outputs": "output_labels"}
 
@@ -25,7 +26,8 @@ class SwitchedSystem(Frozen):
     ----------
     modes : list of control.StateSpace
         Continuous-time, with equal sizes and the same state coordinates. A single mode
-        needs no list and may be a transfer function.
+        needs no list and may be a transfer function or matrix, or a plain gain with
+        no states.
     law : switching law, optional
         For example `MaxQuadratic` or `Threshold`. One mode needs none.
     delay : float
@@ -201,21 +203,29 @@ def state_spaces(modes: Any) -> list[ct.StateSpace]:
                     "transfer functions share no coordinates; write every mode with "
                     "ct.ss(A, B, C, D) in the same states"
                 )
-            listed[i] = mode = ct.ss(mode)
+            _check_continuous(mode, i)
+            listed[i] = mode = realise(mode, "modes: the transfer function")
         check.instance(mode, ct.StateSpace, f"modes: mode {i}", "use ct.ss(A, B, C, D)")
-        if mode.isdtime(strict=True):
-            raise ValueError(
-                f"modes: mode {i} must be continuous-time, because switches and delays "
-                f"fall between samples, got dt={mode.dt}; give the sample time to the "
-                "controller"
-            )
+        _check_continuous(mode, i)
         for kind in _SIGNALS:
             size, expected = getattr(mode, f"n{kind}"), getattr(listed[0], f"n{kind}")
-            if size != expected or size == 0:
+            needed = kind != "states" or len(listed) > 1  # a law needs states to read
+            if size != expected or (size == 0 and needed):
                 wanted = f"{expected} {kind} like mode 0" if i else f"some {kind}"
                 raise ValueError(f"modes: mode {i} must have {wanted}, got {size}")
     check.at_most(listed[0].nstates, check.MAX_STATES, "modes: states", "reduce the model")
     return listed
+
+
+def _check_continuous(mode: ct.LTI, index: int) -> None:
+    if mode.isdtime(strict=True):
+        inherited = mode.dt == ct.config.defaults["control.default_dt"]
+        raise ValueError(
+            f"modes: mode {index} must be continuous-time, because switches and delays "
+            f"fall between samples, got dt={mode.dt}; give the sample time to the "
+            "controller"
+            + (", and the mode dt=0 to override control.default_dt" if inherited else "")
+        )
 
 
 def _shared_labels(modes: list[ct.StateSpace], kind: str) -> list[str]:

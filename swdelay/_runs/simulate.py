@@ -223,7 +223,7 @@ def ideal_response(
         states, switching, failure = _flow(system, x, mode, starts, past, early, times[0])
     if failure is None:
         loop = zip(system._A + system._B @ feedback, system._B, system._C, strict=True)
-        closed = system.replace(modes=[ct.ss(A, B, C, 0) for A, B, C in loop])
+        closed = system.replace(modes=[ct.ss(A, B, C, 0, dt=0) for A, B, C in loop])
         x, mode, no_input = (
             states[-1],
             int(switching.modes[-1]),
