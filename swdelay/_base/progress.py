@@ -1,33 +1,53 @@
-"""A progress bar that appears only once a run has proved to be long."""
+"""A progress bar that appears once a job has proved long, if anyone can see it."""
 
+import sys
 from time import monotonic
 from typing import Any
 
 PATIENCE = 2.0  # seconds
 
 
-class Progress:
-    """Call it with the fraction done; use it in a `with` block to clear the bar."""
+def _is_watched(stream: Any) -> bool:
+    """Whether a stream is a terminal or a notebook's, where a bar redraws in place."""
+    if any(kind.__module__.startswith("ipykernel.") for kind in type(stream).__mro__):
+        return True
+    try:
+        return bool(stream.isatty())
+    except (AttributeError, ValueError):  # there is no stream, or it is closed
+        return False
 
-    def __init__(self, description: str) -> None:
-        self._description = description
+
+class Progress:
+    """Call it with how much is done; use it in a `with` block to clear the bar.
+
+    That is a fraction by default. With a `unit` it is a count, out of `total` unless
+    that is None. The wait starts at the first call, which leaves out compiling.
+    """
+
+    def __init__(
+        self, description: str, total: float | None = 1.0, unit: str | None = None
+    ) -> None:
+        self._options: dict[str, Any] = {"desc": description, "total": total}
+        if unit is None:
+            self._options["bar_format"] = "{l_bar}{bar}| {remaining} left"
+        else:
+            self._options["unit"] = f" {unit}"
+        self._total = total
+        self._watched = _is_watched(sys.stderr)
         self._start: float | None = None
         self._bar: Any = None
 
-    def __call__(self, fraction: float) -> None:
-        self._start = self._start or monotonic()  # compiling comes before the first call
-        if self._bar is None and monotonic() - self._start > PATIENCE:
-            from tqdm import tqdm  # most runs end before they need it
-
-            self._bar = tqdm(
-                desc=self._description,
-                total=1.0,
-                initial=fraction,
-                leave=False,
-                bar_format="{l_bar}{bar}| {remaining} left",
-            )
+    def __call__(self, done: float) -> None:
+        if not self._watched:
+            return
+        done = done if self._total is None else min(done, self._total)
+        self._start = self._start or monotonic()
         if self._bar is not None:
-            self._bar.update(min(fraction, 1.0) - self._bar.n)
+            self._bar.update(done - self._bar.n)
+        elif monotonic() - self._start >= PATIENCE:
+            from tqdm import tqdm  # most jobs end before they need it
+
+            self._bar = tqdm(initial=done, leave=False, **self._options)
 
     def __enter__(self) -> "Progress":
         return self

@@ -6,9 +6,8 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from bdsim.block import SinkBlock
-from tqdm import tqdm
 
-from .._base import Array
+from .._base import Array, Progress
 from .._base import checks as check
 from .._control import PredictorFeedback, StateFeedback
 from .._model import SwitchedSystem, reference_example
@@ -71,23 +70,23 @@ def _run_diagram(system: SwitchedSystem, gains: Array, dt: float, duration: floa
     bd.connect(predictor.mode_ahead, scheduler.mode)
     bd.connect(scheduler, line, predictor.u)
     bd.connect(line, plant.u)
-    with tqdm(total=duration, bar_format="five blocks {l_bar}{bar}|", leave=False) as bar:
-        bd.connect(plant.x, _Bar(bar, bd=bd))
+    with Progress("five blocks", duration) as progress:
+        bd.connect(plant.x, _Bar(progress, bd=bd))
         bd.compile()
         return sim.run(bd, T=duration, watch=[selector, predictor.x_ahead])
 
 
 class _Bar(SinkBlock):
-    """Moves a progress bar; bdsim's own shows only in a terminal."""
+    """Tells a progress bar the time that the diagram has reached."""
 
     nin, nout = 1, 0
 
-    def __init__(self, bar: tqdm, **blockargs: Any) -> None:
+    def __init__(self, progress: Progress, **blockargs: Any) -> None:
         super().__init__(**blockargs)
-        self._bar = bar
+        self._progress = progress
 
     def step(self, t: float, inputs: list[Any]) -> None:
-        self._bar.update(t - self._bar.n)
+        self._progress(t)
 
 
 def _prediction_error(log: Any, delay: float, dt: float) -> float:

@@ -7,7 +7,7 @@ from math import inf, isnan, nan
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array
+from .._base import Array, Progress
 from .._base import checks as check
 from .._control import Controller
 from .._model import SwitchedSystem, check_system, starting_point
@@ -88,8 +88,6 @@ def delay_margin(
     >>> lowest, round(highest, 1)
     (0.0, 1.6)
     """
-    from tqdm import tqdm  # it would slow down `import swdelay`
-
     check_system(system)
     check_controller(controller, system)
     x, _ = starting_point(system, initial_state, None, "initial_")
@@ -116,10 +114,11 @@ def delay_margin(
     def settles(delay: float) -> bool:
         plant = system.replace(delay=delay)
         verdict, stops[delay] = _trial(plant, controller, x, length(delay))
-        bar.update()
+        progress(len(stops))
         return verdict
 
-    with tqdm(desc="delay margin", unit=" runs", delay=2, leave=False) as bar:
+    with Progress("delay margin", None, "runs") as progress:
+        progress(0)
         start = next(filter(settles, starts), None)
         lowest = highest = nan
         if start is not None:

@@ -15,7 +15,7 @@ from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm
 from numpy.typing import NDArray
 
-from .._base import Array
+from .._base import Array, Progress
 from .._base import checks as check
 from .._runs import one_axes
 
@@ -123,7 +123,7 @@ def sweep(
     """Call ``function(**point)`` at every point of a grid.
 
     A point that raises loses none of the others, and Ctrl-C returns what is finished;
-    either gives one warning. A sweep of more than a second shows a progress bar.
+    either gives one warning. In a terminal or notebook, a long sweep shows its progress.
 
     Parameters
     ----------
@@ -156,8 +156,7 @@ def sweep(
     >>> sd.sweep(final_size, {"delay": [0.5, 1, 2]}).values.round(2)
     array([0.01, 0.01, 0.08])
     """
-    from joblib import Parallel, delayed  # these would slow down `import swdelay`
-    from tqdm import tqdm
+    from joblib import Parallel, delayed  # it would slow down `import swdelay`
 
     axes = _read_grid(grid)
     _check_function(function, axes)
@@ -170,14 +169,15 @@ def sweep(
     calls = (delayed(_attempt)(function, k, _point(axes, k)) for k in np.ndindex(shape))
     try:
         outcomes: Iterator[Any] = Parallel(n_jobs, return_as="generator_unordered")(calls)
-        bar = tqdm(desc="sweep", total=prod(shape), unit="point", delay=1, leave=False)
-        with closing(outcomes), bar:  # type: ignore[type-var]
+        progress = Progress("sweep", prod(shape), "points")
+        with closing(outcomes), progress:  # type: ignore[type-var]
+            progress(0)
             for index, value, error in outcomes:
                 if error is None:
                     results[index] = value
                 else:
                     errors[index] = error
-                bar.update()
+                progress(len(results) + len(errors))
     except KeyboardInterrupt as interrupt:
         stop = interrupt
     except Exception as breakdown:  # joblib's own: a worker died, or pickling failed

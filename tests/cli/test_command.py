@@ -16,7 +16,7 @@ def test_demo_prints_the_loop_and_writes_its_figures(tmp_path, capsys):
     assert report["state at t = 10"].startswith(f"[{response.x[0, -1]:.6g}"[:-1])
     assert int(report["switches"]) == len(response.switch_times)
     assert 0 < float(report["largest prediction error"]) < 1e-7
-    assert str(tmp_path / "new") in printed.out and "%" in printed.err
+    assert str(tmp_path / "new") in printed.out and "%" not in printed.err
     for name in ("modes", "signals", "phase"):
         assert plt.imread(tmp_path / "new" / f"{name}.png").std() > 0
 

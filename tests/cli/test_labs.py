@@ -199,7 +199,9 @@ def test_what_students_keep_uses_only_public_names(folder):
     assert re.findall(r"\._[a-z]\w*|from swdelay\S* import _\w+", "\n".join(texts)) == []
 
 
-def test_in_jupyter_a_blank_lab_stops_at_the_first_check_with_one_line(folder):
+def test_in_jupyter_a_blank_lab_stops_at_the_first_check_with_one_line(folder, monkeypatch):
+    # The kernel inherits it, and would then keep its figures out of the notebook.
+    monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(folder / "lab1_delay.ipynb", 4)
     with pytest.raises(CellExecutionError, match="still blank"):
         NotebookClient(notebook, resources={"metadata": {"path": folder}}).execute()

@@ -63,6 +63,7 @@ def long_run():
 
 def test_ctrl_c_stops_a_run_and_keeps_it(monkeypatch, capsys):
     monkeypatch.setattr(progress, "PATIENCE", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     answer, pulses = driver.Runner.answer, []
 
     def interrupt_later(runner, request):
