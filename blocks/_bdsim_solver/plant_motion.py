@@ -112,7 +112,7 @@ class Tracker:
 
     def _surfaces(self, mode: int) -> Indices:
         guards = self.runner.flow.guards
-        return guards.surface[slice(*guards.first[WIDENED, mode : mode + 2])]
+        return guards.surface[slice(*guards.first[WIDENED, mode])]
 
     def _nearest_shared_guard(self, x: Array) -> int:
         region = self.law._widened[self.mode]

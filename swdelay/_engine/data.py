@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base import Array, Indices
 from .numba_internals.pinning import pin
-from .regions import Region
+from .regions import ROUNDING, Region
 from .tables import SERIES_ORDER, Modes
 
 EPS = float(np.finfo(float).eps)
@@ -14,16 +14,26 @@ EPS = float(np.finfo(float).eps)
 SMALLEST, LARGEST = 1e-120, 1e150
 NONE = -1  # no mode, no guard
 WIDENED, PLAIN = 0, 1
+MOST_TRIED = 256  # modes at one switch
 
 
 class Guards(NamedTuple):
-    """The guards x' S x + c . x + d of all regions, end to end."""
+    """The guards x' S x + c . x + d of all regions, end to end.
+
+    A mode is one choice for each switching part, such as a law or a saturation. A system
+    has a single part. A diagram may have many, and then only some of its modes are built.
+    """
 
     S: Array  # (guard, state, state), or (guard, 0, 0) if all are flat
     c: Array
     d: Array
-    first: Indices  # (WIDENED or PLAIN, mode + 1): where each region's guards start
+    room: Array  # (guard,) what a jump may reach of x' S x + c . x; see `room_of`
     surface: Indices  # (guard,) equal for guards that are multiples of each other
+    part: Indices  # (guard,)
+    first: Indices  # (WIDENED or PLAIN, mode, part + 1): where each part's guards start
+    choices: Indices  # (part + 1,) where each part's choices start
+    chosen: Indices  # (mode, part)
+    links: Indices  # (mode, choice) the mode that differs by that choice; NONE if unbuilt
 
 
 class Work(NamedTuple):
@@ -37,6 +47,7 @@ class Work(NamedTuple):
     sizes: Array  # (order, state) the same with no cancellation, for rounding errors
     slide: Array  # (3, order, state) series of the normal and of the two fields
     polynomials: Array  # (5, 2 order)
+    tried: Indices  # the modes that might go on from here, then NONE
 
 
 CURSOR = np.dtype(
@@ -47,7 +58,12 @@ CURSOR = np.dtype(
         ("logged", "i8"),  # rows of the log in use
         ("mode", "i8"),  # the last motion, as in the log
         ("partner", "i8"),
+        ("share", "f8"),  # the partner's share of the motion
         ("time", "f8"),  # start of the step being taken
+        ("pausing", "i8"),  # whether to stop where the motion changes
+        ("left", "f8"),  # the time that was left there, or NONE if it did not
+        ("subject", "i8"),  # the mode that a request is about
+        ("choice", "i8"),
         ("fuel", "i8"),  # steps until the next pulse
         ("tank", "i8"),  # steps between pulses
         ("burst", "i8"),  # switches since burst_start
@@ -74,25 +90,40 @@ def pack_guards(widened: tuple[Region, ...], plain: tuple[Region, ...]) -> Guard
     """Lay the regions end to end, the plain ones only once if there is no band."""
     regions = widened if plain is widened else widened + plain
     ends = np.cumsum([0] + [len(region.d) for region in regions], dtype=np.int64)
-    first = np.array([ends[: len(widened) + 1], ends[-len(plain) - 1 :]])
+    spans, count = np.c_[ends[:-1], ends[1:]], len(widened)
+    first = np.array([spans[:count], spans[-count:]])
     size = None if any(region.S.any() for region in regions) else 0
     S = np.concatenate([region.S[:, :size, :size] for region in regions])
     c = np.concatenate([region.c for region in regions])
     d = np.concatenate([region.d for region in regions])
-    names: dict[int, int] = {}
-    surface = [
-        names.setdefault(_surface_key(np.r_[S[k].ravel(), c[k], d[k]]), k)
-        for k in range(len(d))
-    ]
     S, c = np.ascontiguousarray(S), np.ascontiguousarray(c)
-    return Guards(S, c, d, first, np.array(surface, dtype=np.int64))
+    modes = np.arange(count)
+    return Guards(
+        S,
+        c,
+        d,
+        room=room_of(d, False),
+        surface=name_surfaces(np.c_[S.reshape(len(d), S.shape[1] ** 2), c, d]),
+        part=np.zeros(len(d), dtype=np.int64),
+        first=first,
+        choices=np.array([0, count]),
+        chosen=modes[:, None].copy(),
+        links=np.tile(modes, (count, 1)),
+    )
 
 
-def _surface_key(coefficients: Array) -> int:
-    """Equal for proportional guards, to nine digits."""
-    leading = coefficients[np.argmax(coefficients != 0)] or 1.0
-    mantissa, exponent = np.frexp(coefficients / leading * np.pi)  # off the round numbers
-    return hash((np.round(mantissa, 9) + 0.0).tobytes() + exponent.tobytes())
+def room_of(d: Array, strict: Any) -> Array:
+    """Allowing for rounding lets a state rest on a surface, unless its guard is strict."""
+    return np.where(strict, -ROUNDING * abs(d) - 1e-300, 0.5 * ROUNDING * abs(d)) - d
+
+
+def name_surfaces(rows: Array) -> Indices:
+    """For each row of coefficients, a number that its multiples share, to nine digits."""
+    leading = rows[np.arange(len(rows)), np.argmax(rows != 0, axis=1)]
+    scaled = rows / np.where(leading, leading, 1)[:, None] * np.pi  # off the round numbers
+    mantissa, exponent = np.frexp(scaled)
+    keys = np.c_[np.round(mantissa, 9) + 0.0, exponent]
+    return np.array([abs(hash(key.tobytes())) for key in keys], dtype=np.int64)
 
 
 def new_flow(modes: Modes, guards: Guards) -> Flow:
@@ -100,7 +131,8 @@ def new_flow(modes: Modes, guards: Guards) -> Flow:
     _, n, m = modes.B.shape
     order = SERIES_ORDER + n + 1
     shapes = [n, n, n, (2, n), (order, n), (order, n), (3, order, n), (5, 2 * order)]
-    work = Work(*(np.zeros(shape) for shape in shapes))
+    tried = np.full(min(len(modes.A), MOST_TRIED) + 1, NONE)
+    work = Work._make([*map(np.zeros, shapes), tried])
     cursor = np.zeros(1, CURSOR).view(np.recarray)[0]
     log = np.zeros((1024, 3))
     return pin(Flow(np.zeros(n), np.zeros(m), modes, guards, work, log, cursor))

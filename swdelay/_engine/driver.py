@@ -71,7 +71,7 @@ class Runner:
         cursor.owner, cursor.opaque = id(self), opaque
         cursor.burst_limit = _PROBED_BURST if opaque else _BURST
         cursor.burst_window = inf
-        work = dynamics.A[0].size * (3 + 3 * np.diff(guards.first[0]).max()) + 40
+        work = dynamics.A[0].size * (3 + 3 * np.ptp(guards.first[0], axis=1).max()) + 40
         cursor.fuel = cursor.tank = 2000 if opaque else _WORK_PER_PULSE // work
 
     def __reduce__(self) -> tuple[Any, ...]:

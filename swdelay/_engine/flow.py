@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._base import Array
-from .data import LARGEST, NONE, SMALLEST, Flow
+from .data import LARGEST, NONE, SMALLEST, Flow, Guards
 from .guards import copy, is_clear, largest, project, settle, side
 from .motion import Motion, next_motion
 from .numba_internals.compiled import (
+    BUILD_TABLES,
     DRAIN_LOG,
     OVERFLOW,
     PILE_UP,
@@ -20,7 +21,7 @@ from .numba_internals.compiled import (
     inlined,
     inner,
 )
-from .series import FIELD_JUMP, evaluate, set_drive
+from .series import FIELD_JUMP, SHARE, evaluate, set_drive
 from .tables import SERIES_ORDER
 
 # This many steps in a row, each this small a part of a series, mean that time has stopped.
@@ -32,14 +33,20 @@ _NUDGE, _MOST_NUDGES = 1e-9, 3
 
 @entry  # cached by itself, so that a loop compiled later reuses it
 def hold(flow: Flow, mode: int, start: float, duration: float) -> int:
-    """Flow for `duration` under flow.u, through every switch. Returns the last mode."""
-    steps, cursor = flow.modes.steps, flow.cursor
+    """Flow for `duration` under flow.u, through every switch. Returns the last mode.
+
+    With cursor.pausing it stops at the first new motion, and sets cursor.left. With no
+    duration it only takes up the motion that starts here.
+    """
+    modes, steps, cursor = flow.modes, flow.modes.steps, flow.cursor
     level, left = len(steps) - 1, duration
-    arrived: Any = np.False_  # for a literal False, numba would compile next_motion twice
+    arrived: Any = np.int64(NONE)  # for a literal, numba would compile next_motion twice
     sliding, nudges, stalls = False, 0, 0
-    while left > 0 or arrived:
+    cursor.left = NONE
+    while left > 0 or arrived != NONE or duration == 0:
         cursor.time = start + (duration - left)
-        shortest = flow.modes.series_level[mode]
+        shortest = modes.series_level[mode]
+        level = NONE if modes.wait[mode] else level
         while level >= shortest and steps[level] > left:
             level -= 1
         if level >= shortest:
@@ -56,13 +63,19 @@ def hold(flow: Flow, mode: int, start: float, duration: float) -> int:
             note(flow, mode, NONE)
             break
         motion = next_motion(flow, mode, arrived)
-        entering = arrived and not sliding
+        entering = arrived != NONE and not sliding
         sliding = motion.partner != NONE
-        if left == 0 and not sliding:
+        if left == 0 and duration > 0 and not (sliding or cursor.pausing):
             break  # only a slide is taken up now: the next call could not tell its entry
-        mode = _reported_mode(motion, mode, entering)
-        note(flow, mode, motion.mode + motion.partner - mode if sliding else NONE)
-        if left == 0:
+        mode = _reported_mode(flow.guards, motion, mode, entering)
+        partner = motion.mode + motion.partner - mode if sliding else NONE
+        paused = cursor.pausing and (mode != cursor.mode or partner != cursor.partner)
+        note(flow, mode, partner)
+        if paused:
+            cursor.left = left
+        if sliding and (duration == 0 or not paused):
+            _note_share(flow, motion, mode, 0.0)
+        if paused or left == 0:
             break
         spend(cursor, 200 if sliding else 20)
         stuck = motion.exit == 0 or stalls > _MOST_STALLS
@@ -74,13 +87,26 @@ def hold(flow: Flow, mode: int, start: float, duration: float) -> int:
 
         s = min(_NUDGE if stuck else motion.exit, 1.0, left / motion.h)
         _move(flow, motion, s)
-        arrived = s == motion.exit or _touches(flow, motion)
+        if sliding:
+            _note_share(flow, motion, mode, s)
+        arrived = _part_reached(flow, motion, s)
         left = 0.0 if s == left / motion.h else left - s * motion.h
-        level = NONE if arrived or sliding else flow.modes.series_level[mode]
+        if modes.wait[mode] and not sliding:
+            _wait_for_tables(flow, mode)
+        level = NONE if arrived != NONE or sliding else modes.series_level[mode]
         stalls = stalls + 1 if s * motion.h < _STALL * steps[shortest] else 0
-        if arrived and _piles_up(cursor):
+        if arrived != NONE and _piles_up(cursor):
             raise Halt(PILE_UP)
     return mode
+
+
+@inlined
+def _wait_for_tables(flow: Flow, mode: int) -> None:
+    """A mode that is only passed through never needs its tables."""
+    flow.modes.wait[mode] -= 1
+    if flow.modes.wait[mode] == 0:
+        flow.cursor.subject = mode
+        call_python(flow.cursor.owner, BUILD_TABLES)
 
 
 @inlined
@@ -125,11 +151,22 @@ def _at_rest(flow: Flow, mode: int, duration: float) -> bool:
 
 
 @inlined
-def _reported_mode(motion: Motion, mode: int, entering: bool) -> int:
+def _reported_mode(guards: Guards, motion: Motion, mode: int, entering: bool) -> int:
     """In a slide, the mode that was being entered when it began."""
-    if motion.partner == NONE or mode not in (motion.mode, motion.partner):
-        return motion.mode
-    return motion.mode + motion.partner - mode if entering else mode
+    if motion.partner != NONE:
+        part = guards.part[motion.surface]
+        for own, other in ((motion.mode, motion.partner), (motion.partner, motion.mode)):
+            if guards.chosen[own, part] == guards.chosen[mode, part]:
+                return other if entering else own
+    return motion.mode
+
+
+@inlined
+def _note_share(flow: Flow, motion: Motion, reported: int, s: float) -> None:
+    share = 0.0
+    for k in range(SERIES_ORDER - 1, -1, -1):
+        share = share * s + flow.work.polynomials[SHARE, k]
+    flow.cursor.share = share if reported == motion.mode else 1 - share
 
 
 @inlined
@@ -151,9 +188,15 @@ def _move(flow: Flow, motion: Motion, s: float) -> None:
 
 
 @inlined
-def _touches(flow: Flow, motion: Motion) -> bool:
-    """Whether a step that ended before its exit is there all the same, to rounding."""
-    return motion.guard != NONE and side(flow.guards, motion.guard, flow.x) >= 0
+def _part_reached(flow: Flow, motion: Motion, s: float) -> int:
+    """The part that ends the motion at s, if only to rounding, or NONE."""
+    guards = flow.guards
+    if motion.guard != NONE:
+        there = s == motion.exit or side(guards, motion.guard, flow.x) >= 0
+        return guards.part[motion.guard] if there else NONE
+    if s != motion.exit:
+        return NONE
+    return 0 if motion.surface == NONE else guards.part[motion.surface]
 
 
 @inlined

@@ -2,9 +2,19 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._base import Array
 from .data import EPS, LARGEST, NONE, PLAIN, WIDENED, Flow, Guards
-from .numba_internals.compiled import ASK_LAW, GAP, Halt, call_python, inlined, inner
+from .numba_internals.compiled import (
+    ASK_LAW,
+    BUILD_MODE,
+    GAP,
+    Halt,
+    call_python,
+    inlined,
+    inner,
+)
 from .regions import ROUNDING
 
 # A FunctionLaw is asked whenever a state has moved by this fraction of its size.
@@ -27,15 +37,53 @@ def side(guards: Guards, g: int, x: Array) -> int:
     return int(value > ROUNDING * size) - int(value < -ROUNDING * size)
 
 
+@inlined
+def is_strict(guards: Guards, g: int) -> bool:
+    """Whether a state that rests on guard g is outside."""
+    return guards.room[g] < -guards.d[g]
+
+
 @inner
-def contains(guards: Guards, kind: int, mode: int, x: Array) -> bool:
-    """Whether x is in a mode's WIDENED or PLAIN region."""
+def contains(guards: Guards, kind: int, mode: int, part: int, x: Array) -> bool:
+    """Whether x is in the WIDENED or PLAIN region of one part of a mode."""
     beyond = False
-    for g in range(guards.first[kind, mode], guards.first[kind, mode + 1]):
+    for g in range(guards.first[kind, mode, part], guards.first[kind, mode, part + 1]):
         beyond = side(guards, g, x) > 0
         if beyond:
             break
     return not beyond
+
+
+@inner
+def entered(flow: Flow, mode: int, part: int, choice: int) -> int:
+    """The mode with one choice changed, or NONE if that choice cannot be entered here."""
+    other = flow.guards.links[mode, choice]
+    if other == NONE:
+        flow.cursor.subject, flow.cursor.choice = mode, choice
+        other = call_python(flow.cursor.owner, BUILD_MODE)
+    if other == NONE or not contains(flow.guards, PLAIN, other, part, flow.x):
+        return NONE
+    return other
+
+
+@inner
+def choose(flow: Flow, mode: int, first_part: int) -> int:
+    """Let each part from `first_part` on follow the state. NONE if one has a gap there.
+
+    Coming from NONE, no choice lasts by hysteresis.
+    """
+    guards, fresh = flow.guards, mode == NONE
+    mode = max(mode, 0)
+    for part in range(first_part, len(guards.choices) - 1):
+        if fresh or not contains(guards, WIDENED, mode, part, flow.x):
+            other, choice = NONE, guards.choices[part + 1]
+            while other == NONE and choice > guards.choices[part]:
+                choice -= 1
+                other = entered(flow, mode, part, choice)
+            if other == NONE:
+                return NONE
+            mode = other
+    return mode
 
 
 @inlined
@@ -44,12 +92,10 @@ def mode_at(flow: Flow, mode: int) -> int:
     if flow.cursor.opaque:
         copy(flow.x, flow.work.end, len(flow.x))
         return call_python(flow.cursor.owner, ASK_LAW)
-    if mode != NONE and contains(flow.guards, WIDENED, mode, flow.x):
-        return mode
-    for candidate in range(len(flow.modes.A) - 1, -1, -1):
-        if contains(flow.guards, PLAIN, candidate, flow.x):
-            return candidate
-    raise Halt(GAP)
+    mode = choose(flow, mode, np.int64(0))  # numba would compile a copy for a literal
+    if mode == NONE:
+        raise Halt(GAP)
+    return mode
 
 
 @inlined
@@ -67,7 +113,7 @@ def is_clear(flow: Flow, mode: int, n: int) -> bool:
         return False
     if flow.cursor.opaque:
         return _seems_clear(x, end, width, flow.cursor, mode)
-    for g in range(guards.first[WIDENED, mode], guards.first[WIDENED, mode + 1]):
+    for g in range(guards.first[WIDENED, mode, 0], guards.first[WIDENED, mode, -1]):
         start = middle = finish = slack = 0.0
         for i in range(n):
             Sx = S_end = S_width = 0.0
@@ -81,10 +127,8 @@ def is_clear(flow: Flow, mode: int, n: int) -> bool:
             finish += (S_end + c) * end[i]
             middle += Sx * end[i] + 0.5 * c * (x[i] + end[i])
             slack += (max(abs(2 * Sx + c), abs(2 * S_end + c)) + S_width) * width[i]
-        # Allowing for rounding lets a state that rests on a level jump.
-        room = 0.5 * ROUNDING * abs(guards.d[g]) - guards.d[g]
-        # One that comes from afar stops short, so that a series sees it arrive.
-        room -= _STANDOFF * (room - start)
+        # A state that comes from afar stops short, so that a series sees it arrive.
+        room = guards.room[g] - _STANDOFF * (guards.room[g] - start)
         if not max(start, middle, finish) + slack <= room:
             return False
     return True

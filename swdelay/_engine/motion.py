@@ -3,8 +3,9 @@
 from math import ceil, inf
 from typing import NamedTuple
 
-from .data import EPS, NONE, PLAIN, WIDENED, Flow
-from .guards import PROBE_SPACING, contains, mode_at, probe_floor, side
+from .._base import Indices
+from .data import EPS, NONE, WIDENED, Flow
+from .guards import PROBE_SPACING, choose, entered, mode_at, probe_floor, side
 from .numba_internals.compiled import ASK_LAW, GAP, Halt, call_python, inlined, inner
 from .series import evaluate, expand, expand_slide, first_exit, set_drive, slide_end
 from .tables import SERIES_ORDER
@@ -23,30 +24,52 @@ class Motion(NamedTuple):
 
 
 @inlined
-def next_motion(flow: Flow, mode: int, arrived: bool) -> Motion:
+def next_motion(flow: Flow, mode: int, arrived: int) -> Motion:
     """A motion that can start here, or else the mode's own with exit 0.
 
-    `arrived` says that the last motion has just ended, so the other modes come first.
+    A mode that cannot start names the part at fault, whose other choices are tried in
+    turn. If the last motion has just ended, at the part `arrived`, those come first.
     A slide is the last resort, as in Filippov's rule.
     """
+    tried, turn = flow.work.tried, 0
+    tried[0] = NONE
     if flow.cursor.opaque:
         mode = mode_at(flow, mode)
-    nmodes, alone = len(flow.modes.A), True
-    own_turn = nmodes if arrived and not flow.cursor.opaque else -1
-    for turn in range(-1, nmodes + 1):
-        candidate = mode if turn == own_turn else nmodes - 1 - turn
-        if turn != own_turn:
-            if not 0 <= turn < nmodes or candidate == mode:
-                continue
-            if not contains(flow.guards, PLAIN, candidate, flow.x):
-                continue
-            alone = False
-        motion = _free_motion(flow, candidate)
-        if motion.exit > 0:
+    elif arrived != NONE:
+        _add_neighbours(flow, mode, arrived)
+    _add(tried, mode)
+    while True:
+        while tried[turn] != NONE:
+            motion = _free_motion(flow, tried[turn])
+            if motion.exit > 0:
+                return motion
+            _add_neighbours(flow, tried[turn], flow.guards.part[motion.guard])
+            turn += 1
+        if turn == 1:
+            raise Halt(GAP)
+        motion = _any_slide(flow, mode, turn)
+        if motion.exit > 0 or tried[turn] == NONE:
             return motion
-    if alone:
-        raise Halt(GAP)
-    return _any_slide(flow, mode)
+
+
+@inner
+def _add_neighbours(flow: Flow, mode: int, part: int) -> None:
+    """Add the modes in which one part has chosen otherwise, and the later ones follow."""
+    guards = flow.guards
+    for choice in range(guards.choices[part + 1] - 1, guards.choices[part] - 1, -1):
+        if choice != guards.chosen[mode, part]:
+            other = entered(flow, mode, part, choice)
+            if other != NONE:
+                _add(flow.work.tried, choose(flow, other, part + 1))
+
+
+@inlined
+def _add(tried: Indices, mode: int) -> None:
+    k = 0
+    while tried[k] != mode and tried[k] != NONE:
+        k += 1
+    if tried[k] == NONE and k + 1 < len(tried):
+        tried[k], tried[k + 1] = mode, NONE
 
 
 @inlined
@@ -60,29 +83,36 @@ def _free_motion(flow: Flow, mode: int) -> Motion:
 
 
 @inner
-def _any_slide(flow: Flow, mode: int) -> Motion:
-    guards, x = flow.guards, flow.x
-    for one in range(len(flow.modes.A) - 1, 0, -1):
-        if not contains(guards, WIDENED, one, x):
-            continue
-        for g in range(guards.first[WIDENED, one], guards.first[WIDENED, one + 1]):
-            if side(guards, g, x) != 0:
-                continue
-            for other in range(one - 1, -1, -1):
-                if _shares(flow, other, g) and contains(guards, WIDENED, other, x):
-                    motion = _slide(flow, one, other, g)
-                    if motion.exit > 0:
-                        return motion
+def _any_slide(flow: Flow, mode: int, count: int) -> Motion:
+    """A slide between two of the first `count` modes tried. It may add more to try."""
+    guards, tried = flow.guards, flow.work.tried
+    for second in range(1, count):
+        for first in range(second):
+            one, other = max(tried[first], tried[second]), min(tried[first], tried[second])
+            for g in range(guards.first[WIDENED, one, 0], guards.first[WIDENED, one, -1]):
+                if not _divides(flow, g, one, other):
+                    continue
+                motion = _slide(flow, one, other, g)
+                if motion.exit > 0:
+                    return motion
+                if motion.guard != NONE:
+                    _add_neighbours(flow, one, guards.part[motion.guard])
+                    _add_neighbours(flow, other, guards.part[motion.guard])
     h = flow.modes.steps[flow.modes.series_level[mode]]
     return Motion(mode, NONE, NONE, h, expand(flow, mode, h), 0.0, NONE)
 
 
 @inlined
-def _shares(flow: Flow, mode: int, g: int) -> bool:
-    """Whether the mode ends on the surface of guard g."""
+def _divides(flow: Flow, g: int, one: int, other: int) -> bool:
+    """Whether the state is on guard g of one mode, and the other mode ends there too."""
     guards, shared = flow.guards, False
-    for own in range(guards.first[WIDENED, mode], guards.first[WIDENED, mode + 1]):
-        shared |= guards.surface[own] == guards.surface[g]
+    part = guards.part[g]
+    if guards.chosen[one, part] == guards.chosen[other, part] or side(guards, g, flow.x):
+        return False
+    for k in range(
+        guards.first[WIDENED, other, part], guards.first[WIDENED, other, part + 1]
+    ):
+        shared |= guards.surface[k] == guards.surface[g]
     return shared
 
 

@@ -8,7 +8,7 @@ from math import inf
 
 from .._base import Array
 from .data import EPS, NONE, WIDENED, Flow, Guards, Work
-from .guards import side
+from .guards import is_strict, side
 from .numba_internals.compiled import inlined, inner
 from .regions import ROUNDING
 from .roots import first_rise
@@ -114,7 +114,7 @@ def first_exit(
     """
     p, size = work.polynomials[GUARD], work.polynomials[GUARD_SIZE]
     first, culprit = inf, NONE
-    for g in range(guards.first[WIDENED, mode], guards.first[WIDENED, mode + 1]):
+    for g in range(guards.first[WIDENED, mode, 0], guards.first[WIDENED, mode, -1]):
         if guards.surface[g] == skip:
             continue
         where = side(guards, g, work.terms[0])
@@ -125,10 +125,16 @@ def first_exit(
             # On the surface, only a rise that rounding cannot explain is an exit.
             _expand_sizes(work, A, mode, order, h)
             _guard_series(guards, g, work.sizes, order, True, size)
+            resting = True
             for k in range(degree + 1):
+                resting &= abs(p[k]) <= ROUNDING * size[k]
                 p[k] -= ROUNDING * size[k]
+            if resting and is_strict(guards, g):
+                return 0.0, g
             p[0] = 0.0
         s = first_rise(p, degree, min(first, _LOOKOUT))
+        if s == 0:
+            return 0.0, g
         if s < first:
             first, culprit = s, g
     return first, culprit

@@ -28,6 +28,7 @@ class Modes(NamedTuple):
     offsets: Array  # (mode, state)
     steps: Array  # (level,)
     series_level: Indices  # (mode,) the longest step that one series covers
+    wait: Indices  # (mode,) series steps before the tables below are worth building
     Phi: Array  # (mode, level, state, state)
     Gamma: Array
     bend: Array
@@ -36,8 +37,7 @@ class Modes(NamedTuple):
 
 def tabulate(A: Array, B: Array, offsets: Array, dt: float, doublings: int) -> Modes:
     """Tables from the finest step that any mode needs up to dt * 2^doublings."""
-    # The spectral radius of |A| is the norm of A in the best units for the states.
-    rates = abs(np.linalg.eigvals(abs(A))).max(axis=1)
+    rates = rates_of(A)
     halvings = np.array([ceil(log2(max(rate * dt / SERIES_REACH, 1))) for rate in rates])
     steps = dt * 2.0 ** np.arange(-halvings.max() - _SAMPLED_LEVELS, doublings + 1)
     fits_memory(8 * A.size * len(steps), "the modes' tables", "use fewer states or modes")
@@ -52,9 +52,13 @@ def tabulate(A: Array, B: Array, offsets: Array, dt: float, doublings: int) -> M
         for table in (Phi, Gamma, bend, spread)
     )
     series_level = (halvings.max() - halvings).astype(np.int64)
-    return Modes(
-        A.copy(), B.copy(), offsets.copy(), steps[_SAMPLED_LEVELS:], series_level, *tables
-    )
+    steps, wait = steps[_SAMPLED_LEVELS:], np.zeros_like(series_level)
+    return Modes(A.copy(), B.copy(), offsets.copy(), steps, series_level, wait, *tables)
+
+
+def rates_of(A: Array) -> Array:
+    """The spectral radius of |A|, which is the norm of A in the best units for states."""
+    return abs(np.linalg.eigvals(abs(A))).max(axis=-1, initial=0)
 
 
 def _first_step(A: Array, h: float) -> tuple[Array, Array, Array]:

@@ -74,8 +74,8 @@ class _CompileNotice(event.Listener):
 
 event.register("numba:compile", _CompileNotice())
 
-# Requests that compiled code makes of the Python object that owns a flow.
-PULSE, DRAIN_LOG, ASK_LAW = range(3)
+# Requests that compiled code makes of the Python object that owns a flow or a loop.
+PULSE, DRAIN_LOG, ASK_LAW, BUILD_MODE, BUILD_TABLES, MAKE_ROOM, CALL_BACK = range(7)
 owners: WeakValueDictionary[int, Any] = WeakValueDictionary()
 
 
@@ -115,8 +115,8 @@ def _lower_call(context: Any, builder: Any, signature: Any, arguments: Any) -> A
     return answer
 
 
-# Why a flow could not go on.
-OVERFLOW, GAP, UNDEFINED, PILE_UP = range(4)
+# Why a flow or a loop could not go on.
+OVERFLOW, GAP, UNDEFINED, PILE_UP, NO_SUCH_MODE = range(5)
 
 
 class Halt(Exception):

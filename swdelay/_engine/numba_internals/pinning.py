@@ -5,7 +5,8 @@ flow. That made calls cost more than the arithmetic, and compiling several times
 pinned tuple reads the same in the source, but an attribute is loaded where it is used.
 """
 
-from collections.abc import Iterator
+import operator
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,10 +14,11 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.types.containers import BaseTuple
-from numba.core.typing.templates import AttributeTemplate
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
 from numba.extending import (
     NativeValue,
     infer_getattr,
+    lower_builtin,
     lower_getattr_generic,
     models,
     register_model,
@@ -30,8 +32,30 @@ _WORDS_PER_ARRAY = 5  # its address and up to four extents
 
 
 def pin(fields: Fields) -> Fields:
-    """A stand-in for a named tuple of C-ordered arrays, records and more such tuples."""
+    """A stand-in for a named tuple of C-ordered arrays, records, shelves and tuples."""
     return fields if numba.config.DISABLE_JIT else cast(Fields, _Pinned(fields))
+
+
+def shelve(items: Sequence[Fields], like: Fields) -> list[Fields]:
+    """A stand-in for a list of pinned tuples of one class, which may be empty.
+
+    An item may be replaced while compiled code waits, which must then fetch it again.
+    """
+    return list(items) if numba.config.DISABLE_JIT else cast(list, _Shelf(items, like))
+
+
+class _Shelf:
+    def __init__(self, items: Sequence[Any], like: Any) -> None:
+        self._items = list(items)
+        self._table = np.array([item._address for item in items], dtype=np.int64)
+        self._address = self._table.ctypes.data
+        self._numba_type_ = _ShelfType(like._numba_type_)
+
+    def __getitem__(self, k: int) -> Any:
+        return self._items[k]
+
+    def __setitem__(self, k: int, item: Any) -> None:
+        self._items[k], self._table[k] = item, item._address
 
 
 class _Pinned:
@@ -48,6 +72,8 @@ def _describe(fields: Any) -> Iterator[list[int]]:
     for field in fields:
         if isinstance(field, tuple):
             yield from _describe(field)
+        elif isinstance(field, _Pinned | _Shelf):
+            yield [field._address, 0, 0, 0, 0]
         else:
             array: Any = field.base if isinstance(field, np.void) else field
             assert array.flags.c_contiguous and array.flags.writeable
@@ -64,10 +90,17 @@ class _PinnedType(types.Type):
         return self.fields.instance_class.__name__, ()
 
 
+class _ShelfType(types.Type):
+    def __init__(self, item: _PinnedType) -> None:
+        self.item = item
+        super().__init__(f"Shelf({item})")
+
+
 _known_types: dict[type, _PinnedType] = {}
 
 
 @register_model(_PinnedType)
+@register_model(_ShelfType)
 class _PinnedModel(models.PrimitiveModel):
     def __init__(self, manager: Any, pinned: _PinnedType) -> None:
         super().__init__(manager, pinned, _WORD.as_pointer())
@@ -90,6 +123,21 @@ class _PinnedAttribute(AttributeTemplate):
         return _PinnedType(field) if isinstance(field, BaseTuple) else field
 
 
+@infer_global(operator.getitem)
+class _ShelfItem(AbstractTemplate):
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        shelf, index = arguments
+        if isinstance(shelf, _ShelfType) and isinstance(index, types.Integer):
+            return shelf.item(shelf, types.intp)
+        return None
+
+
+@lower_builtin(operator.getitem, _ShelfType, types.Integer)
+def _fetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    table, index = arguments
+    return builder.inttoptr(builder.load(builder.gep(table, [index])), _WORD.as_pointer())
+
+
 def _count_arrays(field: Any) -> int:
     return sum(map(_count_arrays, field)) if isinstance(field, tuple | BaseTuple) else 1
 
@@ -107,7 +155,7 @@ def _load(context: Any, builder: Any, pinned: _PinnedType, table: Any, name: str
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
         return value
 
-    if isinstance(field, types.Record):
+    if isinstance(field, types.Record | _PinnedType | _ShelfType):
         return builder.inttoptr(word(0), context.get_value_type(field))
     array = context.make_array(field)(context, builder)
     shape = [word(1 + axis) for axis in range(field.ndim)]
