@@ -27,14 +27,22 @@ def read_mode(value: Any, nmodes: int) -> int:
     return check.mode_index(value, nmodes, "the input mode")
 
 
+def feeds_through(plug: Any) -> bool:
+    """Whether an output depends on its block's present inputs."""
+    block = plug.block
+    if hasattr(block, "_feeds_through"):
+        return bool(block._feeds_through(plug.port))
+    return block.blockclass != "source" and (not block.hasstate or bool(block.feedthrough))
+
+
 def pull(block: Any, port: int, t: float, state_of: Callable[[Any], Any]) -> Any:
     """An input computed afresh, from only the blocks that feed through to it."""
     plug = block.inports[port]
     source = plug.block
-    if source.blockclass == "source" or (source.hasstate and not source.feedthrough):
-        inputs = source.inport_values
-    else:
+    if feeds_through(plug):
         inputs = [pull(source, k, t, state_of) for k in range(source.nin)]
+    else:
+        inputs = source.inport_values
     value = source.output(t, inputs, state_of(source))[plug.port]
     return value[0] if isinstance(value, np.ndarray) and value.shape == (1,) else value
 

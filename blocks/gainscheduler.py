@@ -8,13 +8,13 @@ from bdsim.block import FunctionBlock
 from numpy.typing import ArrayLike
 
 from swdelay._base import Array
-from swdelay._base import checks as check
-from swdelay._model import check_gain_entries, lone_gains, signed_gains
+from swdelay._model import SwitchedSystem, check_gain_entries, lone_gains, signed_gains
 
+from ._parameters import Parameter, Parametrised, check_option
 from ._wiring import connected, read_mode, read_vector
 
 
-class GainScheduler(FunctionBlock):
+class GainScheduler(Parametrised, FunctionBlock):
     """The command ``u``, shape (input,), from the state ``x`` by the gain of a ``mode``.
 
     Examples
@@ -31,6 +31,8 @@ class GainScheduler(FunctionBlock):
     inlabels = ("x", "mode")
     outlabels = ("u",)
 
+    _feedback: Array | None = None  # (mode, input, state), with the sign; once compiled
+
     def __init__(self, gains: ArrayLike, sign: int = -1, **blockargs: Any) -> None:
         """
         :param gains: one (input, state) matrix for each mode, or one for all
@@ -38,10 +40,16 @@ class GainScheduler(FunctionBlock):
         :param sign: -1 for u = -K x, as from ct.lqr, or 1, defaults to -1
         :type sign: int, optional
         """
-        check.choice(sign, (-1, 1), "sign")
-        self._gains, self._sign = check_gain_entries(gains), sign
-        self._feedback: Array | None = None
+        self.gains, self.sign = gains, sign
         super().__init__(**blockargs)
+
+    @Parameter
+    def gains(self, value: Any) -> Array | list[Array]:
+        return check_gain_entries(value)
+
+    @Parameter
+    def sign(self, value: Any) -> int:
+        return check_option(value, (-1, 1), "sign")
 
     def compile(self) -> None:
         super().compile()
@@ -57,8 +65,8 @@ class GainScheduler(FunctionBlock):
     def _fit(self, nstates: int) -> Array:
         """Read the gains as the nearest plant or predictor would, if there is one."""
         for block in connected(self) if hasattr(self, "_input_wires") else ():
-            system = getattr(block, "_system", None)
-            if system is not None and system.nstates == nstates:
+            system = getattr(block, "system", None)
+            if isinstance(system, SwitchedSystem) and system.nstates == nstates:
                 with suppress(ValueError):
-                    return signed_gains(system, self._gains, self._sign)
-        return self._sign * lone_gains(self._gains, nstates)
+                    return signed_gains(system, self.gains, self.sign)
+        return self.sign * lone_gains(self.gains, nstates)

@@ -1,27 +1,21 @@
 """dX/dt = A[mode] X + B[mode] u + offsets[mode],  Y = C[mode] X + D[mode] u"""
 
-from math import inf
 from typing import Any
 
 from bdsim.block import ContinuousBlock
-from bdsim.crossing import CrossingMixin
 from numpy.typing import ArrayLike
 
 from swdelay._base import Array
 from swdelay._base import checks as check
-from swdelay._engine import LARGEST, NONE, Halt, Stopped
 from swdelay._model import SwitchedSystem, check_system
 
-from ._bdsim_solver.plant_motion import Tracker, mode_field
-from ._bdsim_solver.timeline import OnTimeline
-from ._wiring import connected, read_mode, read_vector, readers
+from ._bdsim_solver.plant import PlantOnSolver
+from ._parameters import Parameter, Parametrised, check_option, port_sizes
+from ._wiring import connected
 from .delayline import DelayLine
-from .modeselector import ModeSelector
-
-_MOMENT = 5e-10  # half of the time that bdsim skips after a crossing
 
 
-class SwitchedPlant(OnTimeline, CrossingMixin, ContinuousBlock):
+class SwitchedPlant(PlantOnSolver, Parametrised, ContinuousBlock):
     """A switched system without its delay, for which there is `DelayLine`.
 
     The input ``u`` has shape (input,). The plant follows its own law and puts out the
@@ -39,9 +33,6 @@ class SwitchedPlant(OnTimeline, CrossingMixin, ContinuousBlock):
     nin = 1
     nout = 3
 
-    _excess_at_start: float  # of the solver's present interval
-    _last_step: tuple[float, Array, Array]  # its time, state and input
-
     def __init__(
         self,
         system: SwitchedSystem,
@@ -57,129 +48,73 @@ class SwitchedPlant(OnTimeline, CrossingMixin, ContinuousBlock):
         :param external_mode: take the mode from an input, defaults to False
         :type external_mode: bool, optional
         """
-        check_system(system)
-        check.choice(external_mode, (False, True), "external_mode")
-        x0 = check.vector(x0, system.nstates, "x0", fill=True)
-        self._system, self._external = system, external_mode
-        self._tracker: Tracker | None = None
-        self._wiring_unchecked = False
-        if external_mode:
+        self.system, self.external_mode, self.x0 = system, external_mode, x0
+        if self.external_mode:
             ports = {"nin": 2, "nout": 1, "inames": ("u", "mode"), "onames": ("x",)}
         else:
-            system._law._select(x0, None)  # refuses a start in a gap
             ports = {"inames": ("u",), "onames": ("x", "mode", "y")}
-        super().__init__(
-            x0=x0,
-            feedthrough=bool(system._D.any()) and not external_mode,
-            **(ports | {"snames": system._labels["states"]} | blockargs),
+        self._names_given = "snames" in blockargs
+        names = {"snames": system._labels["states"]}
+        super().__init__(x0=self.x0, **(ports | names | blockargs))
+
+    @Parameter
+    def system(self, value: Any) -> SwitchedSystem:
+        check_system(value)
+        return self._keep("system", value, port_sizes)
+
+    @Parameter
+    def x0(self, value: Any) -> Array:
+        x0 = check.vector(
+            0 if value is None else value, self.system.nstates, "x0", fill=True
         )
+        if not self.external_mode:
+            self.system._law._select(x0, None)  # refuses a start in a gap
+        return x0
+
+    @Parameter
+    def external_mode(self, value: Any) -> bool:
+        return self._keep(
+            "external_mode", check_option(value, (False, True), "external_mode")
+        )
+
+    @property
+    def feedthrough(self) -> bool:
+        """bdsim asks this of a whole block. Our diagrams ask each port, in `compile`."""
+        return self._feeds_through(2) and not getattr(self._bd, "_asks_ports", False)
+
+    def _feeds_through(self, port: int) -> bool:
+        return port == 2 and not self.external_mode and bool(self.system._D.any())
+
+    def getstate0(self) -> Array:
+        return self.x0
 
     def compile(self) -> None:
         super().compile()
-        self._tracker, self._wiring_unchecked = None, True
-
-    def start(self, simstate: Any) -> None:
-        self._join(simstate)
-        system = self._system_to_track()
-        self._tracker = system and Tracker(system, self.x0, simstate.T)
-        for selector in self._selectors() if system else ():
-            if selector._law is system.law:
-                selector._leader = self._tracker
-        self._interval, self._seen = -inf, set[int]()
-        self.declare_crossing(simstate, self._detect, 1, "leave")
-
-    def output(self, t: float, inputs: list[Any], x: Array) -> list[Any]:
-        if self._wiring_unchecked:
-            self._check_wiring()
-        if self._tracker is not None:
-            x = self._tracker.settled(x)
-        if self._external:
-            return [x]
-        system = self._system
-        mode = self._tracker.mode if self._tracker else system._law._select(x, None)
-        y = system._C[mode] @ x
-        return [x, mode, y + system._D[mode] @ self._u(inputs) if self.feedthrough else y]
-
-    def deriv(self, t: float, inputs: list[Any], x: Array) -> Array:
-        system, u = self._system, self._u(inputs)
-        if self._tracker is None:
-            mode = read_mode(inputs[1], system.nmodes) if self._external else 0
-            return mode_field(system, mode, x, u)
-        if t != self._interval and self._timeline.between_steps(t):
-            self._begin_interval(self._tracker, t, x, u)
-        return self._tracker.field(x, u)
-
-    def crossing_event(
-        self, tag: Any, t: float, y: Any, states: Any, simstate: Any
-    ) -> None:
-        """Take up the next motion."""
-        if abs(states[self]).max() > LARGEST / 2:
-            self._timeline.stop(self, f"At t = {t:.9g} the state diverged past {LARGEST:g}")
-        elif self._tracker is not None:
-            self._resolve(self._tracker, t, states[self], self._u(self.inport_values))
-            self._seen.add(self._tracker.mode)
-            self._timeline.count_crossing(self, t, self._tracker.law, self._seen)
-
-    def _detect(self, x: Array, inputs: list[Any], at_start: bool) -> float:
-        """Rises through zero where the present motion ends."""
-        if abs(x).max() > LARGEST:
-            return 1.0
-        tracker, t = self._tracker, self._timeline.simstate.t
-        if tracker is None:
-            return -1.0
-        u = self._u(inputs)
-        if at_start:
-            if t != self._interval:
-                self._begin_interval(tracker, t, x, u)
-            return self._excess_at_start
-        before, x_before, u_before = self._last_step
-        if t > before:
-            # The solver compares only the ends of a step. If the engine sees a whole
-            # visit inside it, stay positive from the middle of that visit on.
-            guesses = (
-                [u_before] if (u == u_before).all() else [u_before, (u_before + u) / 2]
+        self._wiring_unchecked = True
+        if not self._names_given:
+            names = self._plain_names()
+            others = (b for b in self.bd.blocklist if b is not self)
+            taken = {
+                name
+                for b in others
+                for name in (
+                    b._plain_names() if isinstance(b, SwitchedPlant) else b._state_names
+                )
+                or ()
+            }
+            clash = taken.intersection(names)
+            self._state_names = (
+                [f"{self.name}:{name}" for name in names] if clash else names
             )
-            visit = min(tracker.first_visit(x_before, held, t - before) for held in guesses)
-            self._alarm, self._last_step = before + visit, (t, x.copy(), u.copy())
-        return 1.0 if t >= self._alarm else tracker.excess(x, u)
 
-    def _begin_interval(self, tracker: Tracker, t: float, x: Array, u: Array) -> None:
-        self._interval, self._alarm, self._last_step = t, inf, (t, x.copy(), u.copy())
-        excess = tracker.excess(x, u)
-        # A jump in u may have ended a slide, or another block's crossing have hidden ours.
-        if excess > 0 or t == 0:
-            self._resolve(tracker, t, x, u)
-        self._excess_at_start = excess if excess < 0 else -1.0
-
-    def _resolve(self, tracker: Tracker, t: float, x: Array, u: Array) -> None:
-        try:
-            tracker.resolve(x, u, _MOMENT, arriving=t > 0)
-        except Halt as halt:
-            error = tracker.runner.explain(halt, f"At t = {t:.9g}")
-            if not isinstance(error, Stopped):
-                raise error from None
-            tracker.partner = NONE
-            self._timeline.stop(self, str(error))
-
-    def _u(self, inputs: list[Any]) -> Array:
-        return read_vector(inputs[0], self._system.ninputs, "the input u")
-
-    def _selectors(self) -> list[ModeSelector]:
-        """The selectors that watch this plant's state with no clock."""
-        return [b for b in readers(self, 0) if type(b) is ModeSelector and b._ticks is None]
-
-    def _system_to_track(self) -> Any:
-        """The system with the law that picks its mode, or None if that is not known."""
-        if not self._external:
-            return self._system if self._system.nmodes > 1 else None
-        source = self.sources[1]
-        if source in self._selectors() and source._law.nmodes == self._system.nmodes:
-            return self._system.replace(law=source._law)
-        return None
+    def _plain_names(self) -> list[str]:
+        return list(
+            self._state_names if self._names_given else self.system._labels["states"]
+        )
 
     def _check_wiring(self) -> None:
         self._wiring_unchecked = False
-        delay = self._system.delay
+        delay = self.system.delay
         if delay > 0 and not any(isinstance(b, DelayLine) for b in connected(self)):
             check.warn(
                 f"{self.name}: the system has a delay of {delay:g}, but this block does "

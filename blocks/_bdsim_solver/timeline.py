@@ -10,17 +10,17 @@ from collections import deque
 from collections.abc import Callable
 from itertools import count
 from math import floor
-from typing import Any
-
-import bdsim
+from typing import TYPE_CHECKING, Any
 
 from swdelay._base import checks as check
 from swdelay._model import TIME_ROUNDING, Law
 
 from .._wiring import connected, pull
+from .limits import shortest_time, warn_of_limits, warn_of_time_unit
 
-# Within one instant: delay lines put out, then predictors predict, then inputs are sampled.
-RELEASE, PREDICT, SAMPLE = range(3)
+# Within one instant: inputs are read as they were, delay lines put out, predictors predict,
+# and inputs are read as they are from now on.
+BEFORE, RELEASE, PREDICT, SAMPLE = range(4)
 # Every crossing restarts the solver, so this many in 1% of a run would make it crawl.
 _MOST_CROSSINGS = 500
 
@@ -30,8 +30,10 @@ Action = Callable[[float], None]
 class Timeline:
     """The agenda that all these blocks share in one run."""
 
-    def __init__(self, diagram: Any, simstate: Any) -> None:
-        self.diagram, self.simstate = diagram, simstate
+    def __init__(self, diagram: Any, simstate: Any, simulator: Any) -> None:
+        self.diagram, self.simstate, self._simulator = diagram, simstate, simulator
+        self._on_time = True
+        self._side = 1  # of the present instant, on which inputs are read
         self._agenda: list[tuple[float, int, int, Action]] = []
         self._order = count()
         self._now = 0.0
@@ -54,26 +56,45 @@ class Timeline:
         self.at(clock.time(next(ticks)), phase, tick)
 
     def read(self, block: Any, port: int) -> Any:
-        """During an action: the value that an input has from now on."""
+        """During an action: an input's value just after now, or just before in BEFORE."""
         assert self._states is not None
         # 3 * 0.3 is just short of 0.9, yet a step at 0.9 belongs to that tick.
-        return pull(block, port, self._now * (1 + TIME_ROUNDING), self._states.get)
+        t = min(self._now * (1 + self._side * TIME_ROUNDING), self.simstate.T)
+        return pull(block, port, t, self._states.get)
+
+    def running(self) -> bool:
+        """Whether the run is still under way."""
+        if self._simulator is None:
+            return True
+        return getattr(self._simulator._get_context(), "simstate", None) is self.simstate
 
     def begin(self) -> None:
         """Act at time 0, once all blocks have started."""
         if not self._begun:
             self._begun = True
+            warn_of_limits(self.diagram, self.simstate.T)
             self._act(self.diagram.getstate0())
 
     def __call__(self, t: float, simstate: Any) -> None:
+        early = min(self._now, simstate.T) - t  # bdsim joins events that are close
+        if self._on_time and early > 1e-12:
+            shortest = shortest_time(self.diagram, simstate.T)
+            self._on_time = early < 1e-4 * shortest
+            if not self._on_time:
+                warn_of_time_unit(
+                    f"it moved the event at t = {self._now:.9g} by {early:.2g}"
+                )
         self._act(self.diagram.continuous_state_vector(self.diagram._state_map))
 
     def _act(self, continuous_state: Any) -> None:
-        self._states = self.diagram.state_map(continuous_state, self.simstate)
+        before = self.diagram._state_map  # bdsim's clocks have ticked since
+        after = self.diagram.state_map(continuous_state, self.simstate)
         due = []
         while self._agenda and self._agenda[0][0] <= self._now * (1 + TIME_ROUNDING):
             due.append(heapq.heappop(self._agenda))
-        for time, _, _, action in sorted(due, key=lambda entry: entry[1]):
+        for time, phase, _, action in sorted(due, key=lambda entry: entry[1]):
+            self._states, self._side = (before, -1) if phase == BEFORE else (after, 1)
+            self.diagram._state_map = self._states  # STATE and STATE_S read this
             action(time)
         self._states = None
         if self._agenda:
@@ -107,15 +128,25 @@ class Timeline:
         return None  # a block copied into a SUBSYSTEM is in no run yet
 
 
-class OnTimeline:
+if TYPE_CHECKING:
+    from bdsim.block import Block as _Block  # the mixins use what their blocks have
+else:
+    _Block = object
+
+
+class OnTimeline(_Block):
     """Mixin for a block that joins its run's timeline."""
 
-    _timeline: Timeline
+    _timeline: Timeline = None  # type: ignore[assignment]
+    _modes_probed: set[int] | None = None  # while the diagram is linearised
 
     def _join(self, simstate: Any) -> Timeline:
-        if not hasattr(simstate, "swdelay_timeline"):
-            contexts = (block.bd.runtime._get_context() for block in connected(self))
-            simstate.swdelay_timeline = Timeline(next(filter(None, contexts)).bd, simstate)
+        if not hasattr(simstate, "swdelay_timeline"):  # bdsim's own BDSim runs it
+            diagrams = [block.bd for block in connected(self)]
+            contexts = ((bd.runtime._get_context(), bd.runtime) for bd in diagrams)
+            running = ((c.bd, runtime) for c, runtime in contexts if c is not None)
+            diagram, simulator = next(running, (self.bd, None))
+            simstate.swdelay_timeline = Timeline(diagram, simstate, simulator)
         self._timeline = simstate.swdelay_timeline
         # In a SUBSYSTEM, bdsim leaves this pointing at a diagram that does not run.
         self.bd = self._timeline.diagram
@@ -125,8 +156,14 @@ class OnTimeline:
         """bdsim's hook for when every block has started."""
         self._timeline.begin()
 
+    def compile(self) -> None:
+        super().compile()
+        self._timeline = None  # type: ignore[assignment]
 
-def check_clock(clock: Any) -> float:
-    """The period of a bdsim clock."""
-    check.instance(clock, bdsim.Clock, "clock", "make one with bd.clock(dt)")
-    return check.number(clock.T, "the period of clock", positive=True)
+    def _in_run(self) -> bool:
+        return self._timeline is not None and self._timeline.running()
+
+    def _probed(self, mode: int) -> int:
+        if self._modes_probed is not None:
+            self._modes_probed.add(mode)
+        return mode

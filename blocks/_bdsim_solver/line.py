@@ -1,0 +1,90 @@
+"""A delay line on bdsim's solver: when it samples, and when samples come out."""
+
+from contextlib import suppress
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from swdelay._base import Array
+from swdelay._base import checks as check
+
+from .._wiring import pull
+from .sample_queue import Transport
+from .timeline import BEFORE, RELEASE, SAMPLE, OnTimeline
+
+
+class LineOnSolver(OnTimeline):
+    """The part of `DelayLine` that bdsim calls."""
+
+    _shape: tuple[int, ...] | None = None
+
+    def compile(self) -> None:
+        super().compile()
+        self._shape = None
+
+    def start(self, simstate: Any) -> None:
+        timeline = self._join(simstate)
+        if self.delay > 0:
+            self._load()
+            for time in self._transport.history_releases:
+                timeline.at(time, RELEASE, self._release)
+            timeline.at(0.0, SAMPLE, self._sample)
+            timeline.at_ticks(self.clock, SAMPLE, self._sample)
+            if self.interpolation == "linear":
+                timeline.at_ticks(self.clock, BEFORE, self._look_back)
+                timeline.at_ticks(self.clock, RELEASE, self._end_chord)
+
+    def output(self, t: float, inputs: list[Any], x: Any) -> list[Any]:
+        if self.delay == 0:
+            return [inputs[0]]
+        if self._shape is None:
+            self._load()
+        return [self._transport(t).reshape(self._shape or 1)]
+
+    def _load(self) -> None:
+        """Fill the line with its history, in the shape of the signal that will come."""
+        if self._shape is None:
+            # bdsim wants an output before it computes the input. A loop that leads back
+            # here gets the shape that the history suggests, and may fail on it.
+            oldest = self.history(-self.delay) if callable(self.history) else self.history
+            self._fill(np.shape(oldest)[:1])
+            shape = self._shape or ()
+            with suppress(Exception):
+                shape = np.shape(pull(self, 0, 0.0, _initial_state))
+            self._shape = shape
+        self._fill(self._shape)
+
+    def _fill(self, shape: tuple[int, ...]) -> None:
+        self._shape = shape
+        self._transport = Transport(
+            self.delay, self.T, self.history, prod(shape), self.interpolation == "linear"
+        )
+
+    def _look_back(self, t: float) -> None:
+        self._just_before = self._read()
+
+    def _end_chord(self, t: float) -> None:
+        self._transport.end_chord(t, self._just_before)
+
+    def _sample(self, t: float) -> None:
+        self._transport.send(t, self._read())
+        self._timeline.at(t + self._transport.delay, RELEASE, self._release)
+
+    def _read(self) -> Array:
+        value = self._timeline.read(self, 0)
+        if not isinstance(value, float):
+            value = check.array(value, f"the input of {self.name}")
+        if np.size(value) != prod(self._shape or ()):
+            raise ValueError(
+                f"{self.name}: history must have the input's shape {np.shape(value)}, got "
+                f"{self._shape}; in a loop, give history=np.zeros({np.size(value)})"
+            )
+        return np.ravel(value)
+
+    def _release(self, t: float) -> None:
+        self._transport.release()
+
+
+def _initial_state(block: Any) -> Any:
+    return block.getstate0() if block.hasstate else None

@@ -1,0 +1,138 @@
+"""A switched plant on bdsim's solver: its outputs, its field and its crossings."""
+
+from math import inf
+from typing import Any
+
+import numpy as np
+from bdsim.crossing import CrossingMixin
+
+from swdelay._base import Array
+from swdelay._engine import LARGEST, NONE, Halt, Stopped
+
+from .._wiring import read_mode, read_vector, readers
+from .plant_motion import Tracker, mode_field
+from .selector import SelectorOnSolver
+from .timeline import OnTimeline
+
+_MOMENT = 5e-10  # half of the time that bdsim skips after a crossing
+
+
+class PlantOnSolver(OnTimeline, CrossingMixin):
+    """The part of `SwitchedPlant` that bdsim calls."""
+
+    _tracker: Tracker | None = None
+    _wiring_unchecked = False  # the wires are known only at the first output
+    _excess_at_start: float  # of the solver's present interval
+    _last_step: tuple[float, Array, Array]  # its time, state and input
+
+    def start(self, simstate: Any) -> None:
+        self._join(simstate)
+        system = self._system_to_track()
+        self._tracker = system and Tracker(system, self.x0, simstate.T)
+        for selector in self._selectors() if system else ():
+            if selector.law is system.law:
+                selector._leader = self._tracker
+        self._interval, self._seen = -inf, set[int]()
+        self.declare_crossing(simstate, self._detect, 1, "leave")
+
+    def output(self, t: float, inputs: list[Any], x: Array) -> list[Any]:
+        if self._wiring_unchecked:
+            self._check_wiring()
+        tracker = self._tracker if self._in_run() else None
+        if tracker is not None:
+            x = tracker.settled(x)
+        if self.external_mode:
+            return [x]
+        system = self.system
+        mode = tracker.mode if tracker else self._mode_at(x, inputs)
+        y = system._C[mode] @ x
+        # In a loop through x the block is asked once before its input is known.
+        if self._feeds_through(2) and inputs[0] is not None:
+            y = y + system._D[mode] @ np.nan_to_num(self._u(inputs))
+        return [x, mode, y]
+
+    def deriv(self, t: float, inputs: list[Any], x: Array) -> Array:
+        u = self._u(inputs)
+        if self._tracker is None or not self._in_run():
+            return mode_field(self.system, self._mode_at(x, inputs), x, u)
+        if t != self._interval and self._timeline.between_steps(t):
+            self._begin_interval(self._tracker, t, x, u)
+        return self._tracker.field(x, u)
+
+    def crossing_event(
+        self, tag: Any, t: float, y: Any, states: Any, simstate: Any
+    ) -> None:
+        """Take up the next motion."""
+        if abs(states[self]).max() > LARGEST / 2:
+            self._timeline.stop(self, f"At t = {t:.9g} the state diverged past {LARGEST:g}")
+        elif self._tracker is not None:
+            self._resolve(self._tracker, t, states[self], self._u(self.inport_values))
+            self._seen.add(self._tracker.mode)
+            self._timeline.count_crossing(self, t, self._tracker.law, self._seen)
+
+    def _detect(self, x: Array, inputs: list[Any], at_start: bool) -> float:
+        """Rises through zero where the present motion ends."""
+        if abs(x).max() > LARGEST:
+            return 1.0
+        tracker, t = self._tracker, self._timeline.simstate.t
+        if tracker is None:
+            return -1.0
+        u = self._u(inputs)
+        if at_start:
+            if t != self._interval:
+                self._begin_interval(tracker, t, x, u)
+            return self._excess_at_start
+        before, x_before, u_before = self._last_step
+        if t > before:
+            # The solver compares only the ends of a step. If the engine sees a whole
+            # visit inside it, stay positive from the middle of that visit on.
+            guesses = (
+                [u_before] if (u == u_before).all() else [u_before, (u_before + u) / 2]
+            )
+            visit = min(tracker.first_visit(x_before, held, t - before) for held in guesses)
+            self._alarm, self._last_step = before + visit, (t, x.copy(), u.copy())
+        return 1.0 if t >= self._alarm else tracker.excess(x, u)
+
+    def _begin_interval(self, tracker: Tracker, t: float, x: Array, u: Array) -> None:
+        self._interval, self._alarm, self._last_step = t, inf, (t, x.copy(), u.copy())
+        excess = tracker.excess(x, u)
+        # A jump in u may have ended a slide, or another block's crossing have hidden ours.
+        if excess > 0 or t == 0:
+            self._resolve(tracker, t, x, u)
+        self._excess_at_start = excess if excess < 0 else -1.0
+
+    def _resolve(self, tracker: Tracker, t: float, x: Array, u: Array) -> None:
+        try:
+            tracker.resolve(x, u, _MOMENT, arriving=t > 0)
+        except Halt as halt:
+            error = tracker.runner.explain(halt, f"At t = {t:.9g}")
+            if not isinstance(error, Stopped):
+                raise error from None
+            tracker.partner = NONE
+            self._timeline.stop(self, str(error))
+
+    def _mode_at(self, x: Array, inputs: list[Any]) -> int:
+        """The mode, where no memory of the motion is needed or to be had."""
+        if self.external_mode:
+            return read_mode(inputs[1], self.system.nmodes)
+        return self._probed(self.system._law._select(x, None))
+
+    def _u(self, inputs: list[Any]) -> Array:
+        return read_vector(inputs[0], self.system.ninputs, "the input u")
+
+    def _selectors(self) -> list[SelectorOnSolver]:
+        """The selectors that watch this plant's state with no clock."""
+        return [
+            b
+            for b in readers(self, 0)
+            if isinstance(b, SelectorOnSolver) and b.clock is None
+        ]
+
+    def _system_to_track(self) -> Any:
+        """The system with the law that picks its mode, or None if that is not known."""
+        if not self.external_mode:
+            return self.system if self.system.nmodes > 1 else None
+        source = self.sources[1]
+        if source in self._selectors() and source.law.nmodes == self.system.nmodes:
+            return self.system.replace(law=source.law)
+        return None

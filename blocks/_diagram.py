@@ -1,0 +1,151 @@
+"""bdsim's block diagram, with mends to how it is compiled, started and linearised."""
+
+from dataclasses import astuple
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from bdsim.blockdiagram import BlockDiagram
+from bdsim.signature import Signature
+
+from swdelay._base import checks as check
+
+from ._bdsim_solver.sinks import mend_sinks
+from ._bdsim_solver.timeline import OnTimeline
+from ._parameters import Parametrised, refresh
+from ._wiring import feeds_through
+
+
+class Diagram(BlockDiagram):
+    """What `BDSim.blockdiagram` returns."""
+
+    _asks_ports = False  # hides a plant's D from bdsim's search for loops among blocks
+    _probes: dict[Any, set[int]] = {}  # noqa: RUF012  the modes that `linearize` meets
+
+    def compile(self, *args: Any, **options: Any) -> bool:
+        self._asks_ports = True
+        try:
+            return bool(super().compile(*args, **options))
+        finally:
+            self._asks_ports = False
+
+    def _elide_subsystem_ports(self) -> list[str]:
+        """The step of `compile` after which the diagram is flat."""
+        problems = super()._elide_subsystem_ports()
+        for block in self.blocklist:
+            block.bd = self
+        self._gather_clocks()
+        return list(problems)
+
+    def _gather_clocks(self) -> None:
+        """List the clocks of subsystems too, each with the blocks that it drives here."""
+        own = {(c.name, c.T, c.offset): c for c in self.clocklist if c.bd is self}
+        for block in self.blocklist:
+            for attribute in ("_clock", "clock"):
+                clock = vars(block).get(attribute)
+                if not hasattr(clock, "blocklist") or clock in self.clocklist:
+                    continue
+                # A SUBSYSTEM copies its blocks, and with them a clock of this diagram.
+                clock = vars(block)[attribute] = own.get(
+                    (clock.name, clock.T, clock.offset), clock
+                )
+                if clock not in self.clocklist:
+                    if any(other.name == clock.name for other in self.clocklist):
+                        clock.name += (
+                            f"_{len(self.clocklist)}"  # it names a field of the log
+                        )
+                    self.clocklist.append(clock)
+        for clock in self.clocklist:
+            driven = [
+                b
+                for b in self.blocklist
+                if b._clock is clock and b.ndstates and not isinstance(b, Parametrised)
+            ]
+            kept = [b for b in clock.blocklist if b in driven]
+            clock.blocklist = kept + [b for b in driven if b not in kept]
+
+    def schedule_generate(self) -> None:
+        """Order the blocks by what each port needs.
+
+        A plant whose y depends on u comes twice: first for its state, then for y.
+        """
+        first, waiting = [], []
+        for block in self.blocklist:
+            through = [feeds_through(block[port]) for port in range(block.nout)]
+            block._sequence = 0
+            if not all(through):
+                first.append(block)
+            if any(through) or not through:
+                waiting.append(block)
+        self.plan = [first]
+        while waiting:
+            unknown = set(waiting)
+            ready = [
+                b
+                for b in waiting
+                if not any(p.block in unknown and feeds_through(p) for p in b.inports)
+            ]
+            if not ready:
+                raise RuntimeError(
+                    "could not compile system: an algebraic loop holds up "
+                    f"{', '.join(b.name for b in waiting if b.nout)}. A plant's y depends "
+                    "on its u if D is not zero; feed back x, or put a DELAYLINE in the loop"
+                )
+            for block in ready:
+                block._sequence = len(self.plan)
+                unknown.remove(block)
+            waiting = [b for b in waiting if b in unknown]
+            if group := [b for b in ready if b.blockclass not in ("sink", "graphics")]:
+                self.plan.append(group)
+
+    def _record_signatures(self) -> None:
+        super()._record_signatures()
+        for block in self.blocklist:
+            for slot in block._outport_slots:
+                if _is_real(slot.value):
+                    slot.signature = _AnyReal(*astuple(slot.signature))
+
+    def start(self, simstate: Any) -> None:
+        super().start(simstate)
+        mend_sinks(self, simstate)
+        if hasattr(simstate, "swdelay_timeline"):
+            simstate.swdelay_timeline.begin()  # it also warns, if no block of ours is here
+
+    def functions(self, *args: Any, **options: Any) -> Any:
+        refresh(self)
+        functions = super().functions(*args, **options)
+        # Only now, since bdsim has just tried the initial state, whatever the point.
+        for block, modes in self._probes.items():
+            block._modes_probed = modes
+        return functions
+
+    def linearize(self, *args: Any, **options: Any) -> Any:
+        """bdsim's `linearize`, in the modes of the operating point."""
+        blocks = [b for b in self.blocklist if isinstance(b, OnTimeline)]
+        self._probes = seen = {block: set() for block in blocks}
+        try:
+            result = super().linearize(*args, **options)
+        finally:
+            self._probes = {}
+            for block in blocks:
+                block._modes_probed = None
+        for block, modes in seen.items():
+            if len(modes) > 1:
+                check.warn(
+                    f"{block.name}: the operating point is on the border of modes "
+                    f"{sorted(modes)}, so the result mixes them; move x into one"
+                )
+        return result
+
+
+class _AnyReal(Signature):
+    """Lets a signal pass between integers and floats, as that of CLIP(0, 1) does."""
+
+    def matches_value(self, value: Any) -> bool:
+        return _is_real(value) and np.shape(value) == (self.shape or ())
+
+
+def _is_real(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind in "biuf"
+    return isinstance(value, Real | np.bool_)

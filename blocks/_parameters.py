@@ -1,0 +1,95 @@
+"""A block's parameters: attributes that are checked when set, and act from the next run."""
+
+import io
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from typing import Any, Generic, TypeVar
+
+import bdsim
+
+from swdelay._base import checks as check
+
+Value = TypeVar("Value")
+
+
+class Parameter(Generic[Value]):
+    """Makes an attribute of a method that checks a new value and returns what to keep."""
+
+    def __init__(self, clean: Callable[[Any, Any], Value]) -> None:
+        self._clean, self._name, self.__doc__ = clean, clean.__name__, clean.__doc__
+
+    def __get__(self, block: Any, owner: Any = None) -> Value:
+        if block is None:
+            return self  # type: ignore[return-value]
+        try:
+            return vars(block)[self._name]
+        except KeyError:
+            raise AttributeError(self._name) from None
+
+    def __set__(self, block: Any, value: Any) -> None:
+        vars(block)[self._name] = self._clean(block, value)
+        block._changed = True
+
+
+class Parametrised:
+    """Mixin that offers a block's parameters to bdsim's `set_param` and `setparam=`."""
+
+    _changed: bool  # since the diagram was compiled
+
+    def __init__(self: Any, *args: Any, **blockargs: Any) -> None:
+        super().__init__(*args, **blockargs)
+        for name in list(vars(self)):
+            if isinstance(getattr(type(self), name, None), Parameter):
+                self.add_param(name, coerce=False)
+
+    def compile(self) -> None:
+        super().compile()  # type: ignore[misc]
+        self._changed = False
+
+    def configure(self: Any) -> None:
+        """bdsim's hook before a run or a linearisation."""
+        refresh(self.bd)
+
+    def _keep(self, name: str, value: Any, same: Callable[[Any], Any] = lambda v: v) -> Any:
+        """Refuse a new value of a parameter that decides the block's ports or its ticks."""
+        if name in vars(self) and same(value) != same(vars(self)[name]):
+            what = "sizes of the ports" if name == "system" else "wiring"
+            raise ValueError(
+                f"this {name} would change the {what} of {self.name}; "  # type: ignore[attr-defined]
+                f"make a new block with bd.{type(self).__name__.upper()}(...) and wire that"
+            )
+        return value
+
+
+def refresh(diagram: Any) -> None:
+    """Compile again if a parameter was set, since it may change what feeds through."""
+    if not diagram.compiled or not any(
+        isinstance(block, Parametrised) and block._changed for block in diagram.blocklist
+    ):
+        return
+    report = io.StringIO()  # of unconnected outputs, which the user has seen
+    try:
+        with redirect_stdout(report):
+            diagram.compile()
+    except Exception:
+        print(report.getvalue(), end="")
+        raise
+
+
+def port_sizes(system: Any) -> tuple[int, int]:
+    """The sizes that a block's new system must share with its old one."""
+    return system.nstates, system.ninputs
+
+
+def check_clock(clock: Any) -> float:
+    """The period of a bdsim clock."""
+    check.instance(clock, bdsim.Clock, "clock", "make one with bd.clock(dt)")
+    return check.number(clock.T, "the period of clock", positive=True)
+
+
+def check_option(value: Any, options: tuple[Any, ...], name: str) -> Any:
+    """One of the options. None, which bdsim's editor saves, means the first."""
+    if value is None:
+        return options[0]
+    check.choice(value, options, name)
+    return options[options.index(value)]

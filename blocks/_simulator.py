@@ -1,0 +1,113 @@
+"""bdsim's simulator, with our blocks and with defaults that work anywhere."""
+
+import io
+import os
+import re
+import sys
+from contextlib import redirect_stderr
+from functools import partial, update_wrapper
+from importlib.util import find_spec
+from typing import Any
+
+import bdsim
+from bdsim.run_sim import Options
+
+from swdelay._base import checks as check
+
+from ._bdsim_solver.timeline import Timeline
+from ._diagram import Diagram
+from ._parameters import refresh
+from .delayline import DelayLine
+from .gainscheduler import GainScheduler
+from .modeselector import ModeSelector
+from .predictor import Predictor
+from .switchedplant import SwitchedPlant
+
+BLOCKS = (SwitchedPlant, ModeSelector, DelayLine, Predictor, GainScheduler)
+_TOOLBOXES = ("roboticstoolbox", "machinevisiontoolbox")
+# Programs that run a user's code, and whose command line is their own.
+_HOSTS = re.compile(
+    r"(^|[\\/ ])(py\.?test|unittest|ipython3?|\w*kernel_launcher|ipykernel|marimo|"
+    r"sphinx(-build)?)(\.py|\.exe|[\\/]__main__\.py)?$"
+)
+
+
+class BDSim(bdsim.BDSim):
+    """bdsim's simulator, with a factory for each of our blocks on every diagram.
+
+    It takes the arguments of ``bdsim.BDSim``, and needs none. It reads bdsim's flags from
+    a script's command line, but not from that of a notebook or a test runner.
+
+    Examples
+    --------
+    >>> from swdelay.blocks import BDSim
+    >>> bd = BDSim().blockdiagram()
+    >>> bd.DELAYLINE(bd.clock(0.1), 0.55).name
+    'delayline.0'
+    """
+
+    def __init__(
+        self,
+        banner: bool = True,
+        packages: str | None = None,
+        load: bool = True,
+        toolboxes: bool | None = None,
+        **options: Any,
+    ) -> None:
+        names = dict.fromkeys([*(packages or "swdelay").split(":"), "swdelay"])
+        if toolboxes is None:
+            toolboxes = any(map(find_spec, _TOOLBOXES))
+        if "sysargs" not in options:
+            options["sysargs"] = _command_line_is_for_bdsim()
+        if _in_a_test():
+            options.setdefault("hold", False)  # nobody is there to close the figures
+        super().__init__(banner, ":".join(names), load, toolboxes, **options)
+
+    def blockdiagram(self, *args: Any, **options: Any) -> Any:
+        """A new, empty diagram."""
+        diagram = super().blockdiagram(*args, **options)
+        diagram.__class__ = Diagram
+        # bdsim's library is fixed by the first simulator in a process, and its factories
+        # replace a constructor's error with their own. These do neither.
+        for block in BLOCKS:
+            factory = update_wrapper(partial(block, bd=diagram), block, updated=())
+            setattr(diagram, block.__name__.upper(), factory)
+        return diagram
+
+    def update_parameters(self, bd: Any, values: dict[str, Any] | None = None) -> None:
+        """Apply `setparam=` and ``--set``, as `run` does before it starts the blocks."""
+        for block in bd.blocklist:
+            block._running = False  # bdsim clears this only when it closes figures
+        super().update_parameters(bd, values)
+        refresh(bd)
+
+    def _make_context(self, bd: Any, simstate: Any, *args: Any, **options: Any) -> Any:
+        """The first step of a run on bdsim's solver."""
+        simstate.swdelay_timeline = Timeline(bd, simstate, self)
+        return super()._make_context(bd, simstate, *args, **options)
+
+
+def _in_a_test() -> bool:
+    return "_pytest" in sys.modules and "PYTEST_VERSION" in os.environ
+
+
+def _command_line_is_for_bdsim() -> bool:
+    if len(sys.argv) < 2 or _in_a_test() or _HOSTS.search(sys.argv[0]):
+        return False
+    argv, complaint = sys.argv, io.StringIO()
+    try:
+        with redirect_stderr(complaint):
+            settings = Options().setparam
+        trouble = next((f"--set {s}" for s in settings if not re.match(r".+:\w+=", s)), "")
+    except SystemExit as stop:
+        if not stop.code:  # --help
+            raise
+        trouble = complaint.getvalue().rpartition("error: ")[2].strip()
+    finally:
+        sys.argv = argv  # bdsim removes the flags that it has read
+    if trouble:
+        check.warn(
+            f"bdsim cannot read the command line ({trouble}), and ignores all of it; "
+            "if the flags are your script's own, say BDSim(sysargs=False)"
+        )
+    return not trouble
