@@ -1,5 +1,6 @@
 """bdsim blocks for switched plants with input delay."""
 
+from ._drawing import draw
 from ._simulator import BDSim
 from .delayline import DelayLine
 from .gainscheduler import GainScheduler
@@ -14,4 +15,5 @@ __all__ = [
     "ModeSelector",
     "Predictor",
     "SwitchedPlant",
+    "draw",
 ]

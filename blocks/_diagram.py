@@ -12,6 +12,7 @@ from swdelay._base import checks as check
 
 from ._bdsim_solver.sinks import mend_sinks
 from ._bdsim_solver.timeline import OnTimeline
+from ._drawing import notebook_picture
 from ._parameters import Parametrised, refresh
 from ._wiring import feeds_through
 
@@ -21,6 +22,9 @@ class Diagram(BlockDiagram):
 
     _asks_ports = False  # hides a plant's D from bdsim's search for loops among blocks
     _probes: dict[Any, set[int]] = {}  # noqa: RUF012  the modes that `linearize` meets
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return notebook_picture(self)
 
     def compile(self, *args: Any, **options: Any) -> bool:
         self._asks_ports = True

@@ -1,0 +1,93 @@
+"""A diagram's blocks and wires as the user made them, whether or not it is compiled."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from bdsim.block import SubsystemBlock
+
+from .faces import face_of, port_names
+from .graph import Net, Node, Port
+
+End = tuple[Any, int]  # a block and the number of a port
+
+
+def read(diagram: Any) -> tuple[list[Node], list[Net]]:
+    blocks, wires = _with_subsystems_closed(diagram)
+    nodes = {block: _node(block) for block in blocks}
+    place = {block: k for k, block in enumerate(nodes)}
+    # Sorted, so that neither compiling nor the order of wiring changes the picture.
+    wires.sort(key=lambda wire: [(place[block], port) for block, port in wire])
+    nets: dict[Port, Net] = {}
+    for (start, output), (end, input_) in wires:
+        source = _plug_in(nodes[start], output, is_input=False)
+        target = _plug_in(nodes[end], input_, is_input=True)
+        nets.setdefault(source, Net(source)).targets.append(target)
+    return list(nodes.values()), list(nets.values())
+
+
+def _with_subsystems_closed(diagram: Any) -> tuple[list[Any], list[tuple[End, End]]]:
+    """Compiling replaces each subsystem by its contents; this puts it back."""
+    opened = list(diagram.subsystems.values())
+    nested = {block for subsystem in opened for block in _contents(subsystem)}
+    opened = [
+        each for each in opened if each not in nested and each not in diagram.blocklist
+    ]
+    owner = {block: subsystem for subsystem in opened for block in _contents(subsystem)}
+    exits = {
+        (plug.block, plug.port): (subsystem, port)
+        for subsystem in opened
+        for port, plug in reversed(list(enumerate(subsystem.outports)))
+        if plug is not None and owner.get(plug.block) is subsystem
+    }
+    plugs = [
+        (wire.start, (wire.end.block, wire.end.port))
+        for wire in diagram.wirelist
+        if wire.end.block not in owner
+    ]
+    for subsystem in opened:
+        plugs += [
+            (plug, (subsystem, k))
+            for k, plug in enumerate(subsystem.inports)
+            if plug is not None
+        ]
+    wires = [
+        (exits.get((plug.block, plug.port), (plug.block, plug.port)), end)
+        for plug, end in plugs
+    ]
+    blocks = [owner.get(block, block) for block in diagram.blocklist]
+    strays = [block for wire in wires for block, _ in wire]  # wired in from another diagram
+    return list(dict.fromkeys(blocks + opened + strays)), wires
+
+
+def _contents(subsystem: Any) -> Iterator[Any]:
+    for block in subsystem.subsystem.blocklist:
+        yield block
+        if isinstance(block, SubsystemBlock):
+            yield from _contents(block)
+
+
+def _node(block: Any) -> Node:
+    # Blocks that bdsim makes for an operator, as in `2 * a - b`, get no name.
+    node = Node("" if block.implicit else " ".join(block.name.split()), face_of(block))
+    inputs, outputs = port_names(block)
+    node.inputs = [Port(node, k, True, name) for k, name in enumerate(inputs)]
+    node.outputs = [Port(node, k, False, name) for k, name in enumerate(outputs)]
+    if inputs == ["measurement", "reference"]:
+        node.inputs.reverse()  # feedback comes from below, and need not cross the reference
+    return node
+
+
+def _plug_in(node: Node, number: int, is_input: bool) -> Port:
+    """The port for a wire. A mistake gets a port of its own, so that it can be seen."""
+    ports = node.inputs if is_input else node.outputs
+    port = next((each for each in ports if each.number == number), None)
+    if port is None:
+        port = Port(node, number, is_input, "?", faulty=True)
+        ports.append(port)
+    elif port.wired and is_input:
+        port.faulty = True
+        twin = Port(node, number, True, port.name, faulty=True)
+        ports.insert(ports.index(port) + 1, twin)
+        port = twin
+    port.wired = True
+    return port
