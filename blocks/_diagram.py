@@ -126,7 +126,8 @@ class Diagram(BlockDiagram):
     def linearize(self, *args: Any, **options: Any) -> Any:
         """bdsim's `linearize`, in the modes of the operating point."""
         blocks = [b for b in self.blocklist if isinstance(b, OnTimeline)]
-        self._probes = seen = {block: set() for block in blocks}
+        seen: dict[Any, set[int]] = {block: set() for block in blocks}
+        self._probes = seen
         try:
             result = super().linearize(*args, **options)
         finally:

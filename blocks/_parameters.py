@@ -27,6 +27,11 @@ class Parameter(Generic[Value]):
             raise AttributeError(self._name) from None
 
     def __set__(self, block: Any, value: Any) -> None:
+        if _under_way(block):
+            raise RuntimeError(
+                f"{self._name} of {block.name} cannot be set during a run; set it before "
+                "the next one, or let a mode make the change"
+            )
         vars(block)[self._name] = self._clean(block, value)
         block._changed = True
 
@@ -59,6 +64,13 @@ class Parametrised:
                 f"make a new block with bd.{type(self).__name__.upper()}(...) and wire that"
             )
         return value
+
+
+def _under_way(block: Any) -> bool:
+    """Whether the block's diagram is running, and past the point of `setparam=`."""
+    runtime = getattr(block._bd, "runtime", None)
+    context: Any = runtime and runtime._get_context()
+    return bool(context) and context.bd is block._bd and context.simstate.t is not None
 
 
 def refresh(diagram: Any) -> None:

@@ -23,7 +23,7 @@ from .modeselector import ModeSelector
 from .predictor import Predictor
 from .switchedplant import SwitchedPlant
 
-BLOCKS = (SwitchedPlant, ModeSelector, DelayLine, Predictor, GainScheduler)
+BLOCKS: tuple[Any, ...] = (SwitchedPlant, ModeSelector, DelayLine, Predictor, GainScheduler)
 _TOOLBOXES = ("roboticstoolbox", "machinevisiontoolbox")
 # Programs that run a user's code, and whose command line is their own.
 _HOSTS = re.compile(

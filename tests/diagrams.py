@@ -1,10 +1,13 @@
 """Diagrams that several tests of the blocks use."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from swdelay.blocks import BDSim
 
 SIM = BDSim(sysargs=False, toolboxes=False, quiet=True, graphics=False, progress=False)
+CHOSEN = {}
 
 
 def wire_controller(bd, clock, system, gains, x0, x, mode, history=0, method="exact"):
@@ -36,7 +39,17 @@ def wire_loop(bd, clock, system, gains, x0, external=True, **options):
 
 def run(bd, T, **options):
     bd.compile()
-    return SIM.run(bd, T=T, **options)
+    return rerun(bd, T, **options)
+
+
+def rerun(bd, T, sim=SIM, **options):
+    """Run without compiling, on the solver that the fixture `solver` has chosen."""
+    return sim.run(bd, T=T, **(CHOSEN | options))
+
+
+def chain(bd, *ports):
+    for source, target in pairwise(ports):
+        bd.connect(source, target)
 
 
 def changes(out, column=0):

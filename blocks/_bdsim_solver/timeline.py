@@ -76,15 +76,18 @@ class Timeline:
             self._act(self.diagram.getstate0())
 
     def __call__(self, t: float, simstate: Any) -> None:
-        early = min(self._now, simstate.T) - t  # bdsim joins events that are close
-        if self._on_time and early > 1e-12:
-            shortest = shortest_time(self.diagram, simstate.T)
-            self._on_time = early < 1e-4 * shortest
-            if not self._on_time:
-                warn_of_time_unit(
-                    f"it moved the event at t = {self._now:.9g} by {early:.2g}"
-                )
+        self._check_on_time(t)
         self._act(self.diagram.continuous_state_vector(self.diagram._state_map))
+
+    def _check_on_time(self, t: float) -> None:
+        """bdsim runs events that are close together at the time of the first."""
+        ticked = self.simstate.clock_states.items()
+        ticks = [c.time(len(state.tlog)) for c, state in ticked if state.tlog[-1:] == [t]]
+        due = min(max([self._now, *ticks]), self.simstate.T)
+        if self._on_time and due - t > 1e-12:
+            self._on_time = due - t < 1e-4 * shortest_time(self.diagram, self.simstate.T)
+            if not self._on_time:
+                warn_of_time_unit(f"it moved the event at t = {due:.9g} by {due - t:.2g}")
 
     def _act(self, continuous_state: Any) -> None:
         before = self.diagram._state_map  # bdsim's clocks have ticked since
@@ -137,6 +140,7 @@ else:
 class OnTimeline(_Block):
     """Mixin for a block that joins its run's timeline."""
 
+    bd: Any
     _timeline: Timeline = None  # type: ignore[assignment]
     _modes_probed: set[int] | None = None  # while the diagram is linearised
 

@@ -3,6 +3,8 @@ import pytest
 from diagrams import SIM, changes, run
 from numpy.testing import assert_allclose
 
+pytestmark = pytest.mark.usefixtures("solver")
+
 
 def integral(source, dt, delay, T, size=1, **options):
     """The log of the integral of a delayed signal."""

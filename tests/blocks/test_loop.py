@@ -7,7 +7,7 @@ import tracemalloc
 import bdsim
 import numpy as np
 import pytest
-from diagrams import SIM, run, wire_controller, wire_loop
+from diagrams import SIM, rerun, run, wire_controller, wire_loop
 from hypothesis import example, given, settings
 from independent import law_kinds, mode, random_system, seeds
 from numpy.testing import assert_allclose
@@ -16,7 +16,10 @@ import swdelay as sd
 from swdelay import blocks
 
 # Random gains sometimes look like gains of the wrong sign.
-pytestmark = pytest.mark.filterwarnings("ignore:gains leave")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:gains leave"),
+    pytest.mark.usefixtures("solver"),
+]
 
 X0 = [2, -1]
 
@@ -30,7 +33,7 @@ def test_the_papers_diagram_matches_the_function_twice():
     system, gains = sd.reference_example()
     bd = SIM.blockdiagram()
     wire_loop(bd, bd.clock(1e-3), system, gains, X0)
-    first, second = run(bd, 2.2), SIM.run(bd, T=2.2)
+    first, second = run(bd, 2.2), rerun(bd, 2.2)
     assert_allclose(first.x, expected(system, gains, 1e-3, first.t), atol=1e-9)
     assert (second.x == first.x).all()
 
@@ -132,7 +135,7 @@ def test_scope_and_watch():
     scope = bd.SCOPE(vector=2)
     bd.connect(plant.y, scope)
     bd.compile()
-    out = sim.run(bd, T=1, watch=[plant.y, "predictor.0[1]"])
+    out = rerun(bd, 1, sim, watch=[plant.y, "predictor.0[1]"])
     assert_allclose(out.y[:, :2], out.x)
     assert set(out.y[:, 2]) == {0, 1}
     assert_allclose(scope.ax.lines[0].get_ydata()[-1], out.x[-1, 0])

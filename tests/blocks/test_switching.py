@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 
 import swdelay as sd
 
+pytestmark = pytest.mark.usefixtures("solver")
+
 SPIN = mode([[0, -1], [1, 0]])
 TIGHT = {"solver_args": {"rtol": 1e-11, "atol": 1e-12}}
 
