@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from swdelay._base import Array
 from swdelay._base import checks as check
-from swdelay._control import predictor as _predictor
+from swdelay._control import METHODS
 from swdelay._model import SwitchedSystem, check_system, signals
 
 from ._bdsim_solver.prediction import PredictorOnSolver
@@ -101,7 +101,7 @@ class Predictor(PredictorOnSolver, Parametrised, SampledBlock):
 
     @Parameter
     def method(self, value: Any) -> str:
-        return check_option(value, _predictor.METHODS, "method")
+        return check_option(value, METHODS, "method")
 
     def _commands(self, history: Any) -> Array:
         system = self.system

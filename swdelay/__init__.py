@@ -3,7 +3,16 @@
 The names listed here and in `swdelay.blocks` are the whole public API.
 """
 
-from ._control import Prediction, PredictorFeedback, StateFeedback, predict
+from ._control import (
+    Observer,
+    OutputFeedback,
+    Prediction,
+    PredictorFeedback,
+    SmithPredictor,
+    StateFeedback,
+    design_observer,
+    predict,
+)
 from ._model import (
     Ellipsoidal,
     FunctionLaw,
@@ -30,9 +39,12 @@ __all__ = [
     "FunctionLaw",
     "MaxQuadratic",
     "MinQuadratic",
+    "Observer",
+    "OutputFeedback",
     "Polyhedral",
     "Prediction",
     "PredictorFeedback",
+    "SmithPredictor",
     "StateFeedback",
     "SwitchedResponse",
     "SwitchedSystem",
@@ -41,6 +53,7 @@ __all__ = [
     "closed_loop_response",
     "delay_margin",
     "design_gains",
+    "design_observer",
     "design_switching",
     "ideal_response",
     "open_loop_response",

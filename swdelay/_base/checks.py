@@ -2,7 +2,8 @@
 
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,15 @@ def fits_memory(floats: float, what: str, mend: str) -> None:
             f"{what} would take {8 * floats / 2**30:.3g} GiB, and the limit is "
             f"{MAX_BYTES // 2**30} GiB; {mend}"
         )
+
+
+@contextmanager
+def allocating(what: str, mend: str) -> Iterator[None]:
+    """Turn a refused allocation into an error that names the mend."""
+    try:
+        yield
+    except MemoryError as error:
+        raise ValueError(f"there is not enough memory for {what}; {mend}") from error
 
 
 def instance(value: Any, kind: type, name: str, mend: str = "") -> None:
@@ -98,9 +108,11 @@ def is_flat(values: Array) -> bool:
     return values.size == max(values.shape, default=1)
 
 
-def vector(value: Any, size: int | None, name: str, *, fill: bool = False) -> Array:
+def vector(
+    value: Any, size: int | None, name: str, *, fill: bool = False, infinite: bool = False
+) -> Array:
     """A flat vector. A lone zero fills it, and so does any lone number if `fill`."""
-    clean = array(value, name)
+    clean = array(value, name, infinite=infinite)
     if size is not None and clean.ndim == 0 and (fill or clean == 0):
         return np.full(size, clean)
     if size == 0 and clean.size == 0:

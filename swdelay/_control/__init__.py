@@ -1,17 +1,28 @@
-"""Controllers, and the prediction that they feed back."""
+"""Controllers, their observer, and the prediction that they feed back."""
 
-from . import predictor
-from .controllers import Controller, PredictorFeedback, StateFeedback
-from .iosystems import plant_iosystem
-from .predictor import Prediction, predict
+from .controller import Controller, check_controller
+from .observer import Observer, design_observer
+from .output_feedback import OutputFeedback, SmithPredictor
+from .prediction import METHODS, Prediction, new_predictor, predict
+from .setpoint import Equilibria, read_tracked
+from .state_feedback import PredictorFeedback, StateFeedback
+from .statement import Statement
 
 # All that the layers above may use.
 __all__ = [
+    "METHODS",
     "Controller",
+    "Equilibria",
+    "Observer",
+    "OutputFeedback",
     "Prediction",
     "PredictorFeedback",
+    "SmithPredictor",
     "StateFeedback",
-    "plant_iosystem",
+    "Statement",
+    "check_controller",
+    "design_observer",
+    "new_predictor",
     "predict",
-    "predictor",
+    "read_tracked",
 ]

@@ -1,9 +1,14 @@
 """The compiled flow, predictor and loop. Everything here trusts its arrays."""
 
-from . import horizon, loops
+from . import polynomials
 from .data import LARGEST, NONE, WIDENED
-from .driver import Runner, Stopped, Switching
+from .driver import Predictor, Runner, Stopped, Switching
 from .dynamics import Dynamics
+from .loop import ops
+from .loop.driver import LoopDriver
+from .loop.layout import TIME_ROUNDING
+from .loop.ops import Model, Op, Rows, Slots
+from .loop.plan import Plan, Task
 from .numba_internals.compiled import Halt
 from .regions import ROUNDING, Region, flat_region, gap_message, whole_space
 
@@ -12,16 +17,25 @@ __all__ = [
     "LARGEST",
     "NONE",
     "ROUNDING",
+    "TIME_ROUNDING",
     "WIDENED",
     "Dynamics",
     "Halt",
+    "LoopDriver",
+    "Model",
+    "Op",
+    "Plan",
+    "Predictor",
     "Region",
+    "Rows",
     "Runner",
+    "Slots",
     "Stopped",
     "Switching",
+    "Task",
     "flat_region",
     "gap_message",
-    "horizon",
-    "loops",
+    "ops",
+    "polynomials",
     "whole_space",
 ]

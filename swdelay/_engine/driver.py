@@ -6,9 +6,11 @@ from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base import Array, Indices
-from .data import LARGEST, NONE, new_flow
+from . import horizon
+from .data import LARGEST, NONE, Flow, new_flow
 from .dynamics import Dynamics
 from .flow import hold
 from .numba_internals import compiled
@@ -62,8 +64,12 @@ class Runner:
 
     def __init__(self, dynamics: Dynamics, dt: float, doublings: int = 0) -> None:
         self._arguments, self.dynamics = (dynamics, dt, doublings), dynamics
-        opaque, guards = dynamics.ask is not None, dynamics.guards
-        self.flow = new_flow(_tables(dynamics, dt, doublings), guards)
+        flow = new_flow(_tables(dynamics, dt, doublings), dynamics.guards)
+        self._own(flow, dt, opaque=dynamics.ask is not None)
+
+    def _own(self, flow: Flow, dt: float, *, opaque: bool) -> None:
+        self.flow, self.dt = flow, dt
+        self.readout = np.zeros((0, 0, 0))  # signals that a loop may read off the flow
         self.on_pulse: Callable[[], None] = lambda: None
         self._drained: list[Array] = []
         compiled.owners[id(self)] = self
@@ -71,7 +77,7 @@ class Runner:
         cursor.owner, cursor.opaque = id(self), opaque
         cursor.burst_limit = _PROBED_BURST if opaque else _BURST
         cursor.burst_window = inf
-        work = dynamics.A[0].size * (3 + 3 * np.ptp(guards.first[0], axis=1).max()) + 40
+        work = len(flow.x) ** 2 * (3 + 3 * len(flow.guards.d) // len(flow.modes.A)) + 40
         cursor.fuel = cursor.tank = 2000 if opaque else _WORK_PER_PULSE // work
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -87,7 +93,7 @@ class Runner:
             most = _MOST_PROBED_SWITCHES if cursor.opaque else _MOST_SWITCHES
             cursor.burst_window = span * cursor.burst_limit / most
 
-    def hold(self, u: Array, mode: int, duration: float, start: float = 0.0) -> int:
+    def hold(self, u: ArrayLike, mode: int, duration: float, start: float = 0.0) -> int:
         """Move flow.x, which is in `mode`, under a held input. Returns the last mode."""
         self.flow.u[:] = u
         return int(hold(self.flow, mode, float(start), float(duration)))
@@ -96,7 +102,7 @@ class Runner:
         """Serve a request of the compiled code."""
         if request == compiled.ASK_LAW:
             assert self.dynamics.ask is not None
-            return self.dynamics.ask(self.flow.work.end)
+            return self.dynamics.ask(self._shown(self.flow.work.end))
         if request == compiled.DRAIN_LOG:
             self._drained.append(self.flow.log.copy())
             self.flow.cursor.logged = 0
@@ -112,7 +118,7 @@ class Runner:
 
     def explain(self, halt: compiled.Halt, when: str) -> Exception:
         """The error to give for a flow that could not go on; `when` opens its message."""
-        reason, x = halt.args[0], self.flow.x
+        reason, x = halt.args[0], self._shown(self.flow.x)
         if reason == compiled.GAP:
             return ValueError(f"{when} {gap_message(x, 'at or just beyond')}")
         if reason == compiled.OVERFLOW:
@@ -126,6 +132,9 @@ class Runner:
             f"{x.tolist()}; {self.dynamics.advice}"
         )
 
+    def _shown(self, x: Array) -> Array:
+        return x[: len(x) - self.dynamics.hidden]
+
     def _modes_in_play(self) -> list[int]:
         recent = self.flow.log[: self.flow.cursor.logged][-16:, 1:].astype(int)
         modes = {*recent.ravel().tolist(), int(self.flow.cursor.mode)} - {NONE}
@@ -135,6 +144,47 @@ class Runner:
         return sorted(modes)
 
 
-@lru_cache(maxsize=4)
+class Predictor(Runner):
+    """A flow with the commands in transit to it, over the delay whole * dt + fraction."""
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        dt: float,
+        whole: int = 0,
+        fraction: float = 0.0,
+        euler: bool = False,
+    ) -> None:
+        super().__init__(dynamics, dt, max(whole.bit_length() - 1, 0))
+        self._delay = whole, fraction, euler
+        self.horizon = horizon.new_horizon(self.flow, dt, *self._delay)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copy needs a horizon at its own address, so it is sent the same commands.
+        count, capacity = self.horizon.schedule.count, len(self.horizon.low) // 2
+        leaves = capacity + np.arange(max(count - capacity, 0), count) % capacity
+        arguments = self.dynamics, self.dt, *self._delay
+        return Predictor, arguments, {"commands": self.horizon.low[leaves]}
+
+    def __setstate__(self, state: dict[str, Array]) -> None:
+        self.push(state["commands"])
+
+    def push(self, commands: Array, *, afresh: bool = False) -> None:
+        """Send commands of shape (sample, input), oldest first."""
+        if afresh:
+            self.horizon.schedule.count = 0
+        horizon.push_all(self.flow, self.horizon, np.require(commands, float, ["C", "W"]))
+
+    def predict(self, x: Array, mode: int) -> int:
+        """Leave the prediction from x, which is in `mode`, in flow.x; return its mode."""
+        self.flow.x[:] = x
+        try:
+            return int(horizon.predict(self.flow, self.horizon, mode))
+        except compiled.Halt as halt:
+            ahead = f"in the prediction, {self.flow.cursor.time:.6g} ahead,"
+            raise self.explain(halt, ahead) from None
+
+
+@lru_cache(maxsize=8)
 def _tables(dynamics: Dynamics, dt: float, doublings: int) -> Modes:
     return tabulate(dynamics.A, dynamics.B, dynamics.offsets, dt, doublings)

@@ -92,7 +92,8 @@ def mode_at(flow: Flow, mode: int) -> int:
     if flow.cursor.opaque:
         copy(flow.x, flow.work.end, len(flow.x))
         return call_python(flow.cursor.owner, ASK_LAW)
-    mode = choose(flow, mode, np.int64(0))  # numba would compile a copy for a literal
+    first: Any = np.int64(0)  # for a literal, numba would compile another copy
+    mode = choose(flow, mode, first)
     if mode == NONE:
         raise Halt(GAP)
     return mode

@@ -29,6 +29,13 @@ class Region(NamedTuple):
         """The outward normal of one guard."""
         return 2 * self.S[guard] @ x + self.c[guard]
 
+    def padded(self, more: int) -> "Region":
+        """The same region, in a space with more states."""
+        c = np.pad(self.c, ((0, 0), (0, more)))
+        if not self.S.any():
+            return flat_region(c, self.d)
+        return Region(np.pad(self.S, ((0, 0), (0, more), (0, more))), c, self.d)
+
     def contains(self, x: Array, *, rounded: bool = False) -> Any:
         """Whether x is inside, or within rounding of it if `rounded`."""
         slack = ROUNDING * self.magnitudes(x) if rounded else 0.0

@@ -2,6 +2,7 @@
 
 from . import signals
 from .gains import check_gain_entries, lone_gains, signed_gains
+from .iosystem import PerThread, SwitchingIOSystem, nearest_mode, numbered
 from .laws import (
     Contest,
     Ellipsoidal,
@@ -14,9 +15,18 @@ from .laws import (
     Polyhedral,
     Threshold,
 )
+from .pieces import Pieces, follow_samples, history_pieces
+from .realisation import realise
 from .reference import reference_example
 from .signals import TIME_ROUNDING, split, split_delay
-from .system import SwitchedSystem, check_law, check_system, starting_point, state_spaces
+from .system import (
+    SwitchedSystem,
+    check_law,
+    check_one_delay,
+    check_system,
+    starting_point,
+    state_spaces,
+)
 
 # All that the layers above may use.
 __all__ = [
@@ -29,13 +39,22 @@ __all__ = [
     "MaxQuadratic",
     "MinQuadratic",
     "OneMode",
+    "PerThread",
+    "Pieces",
     "Polyhedral",
     "SwitchedSystem",
+    "SwitchingIOSystem",
     "Threshold",
     "check_gain_entries",
     "check_law",
+    "check_one_delay",
     "check_system",
+    "follow_samples",
+    "history_pieces",
     "lone_gains",
+    "nearest_mode",
+    "numbered",
+    "realise",
     "reference_example",
     "signals",
     "signed_gains",

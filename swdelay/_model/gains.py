@@ -27,9 +27,9 @@ def signed_gains(system: SwitchedSystem, gains: Any, sign: int) -> Array:
     return feedback
 
 
-def check_gain_entries(gains: Any) -> Array | list[Array]:
+def check_gain_entries(gains: Any, maker: str = "lqr") -> Array | list[Array]:
     """A copy of gains whose shape cannot be checked yet."""
-    _refuse_lqr_results(gains)
+    _refuse_lqr_results(gains, maker)
     if isinstance(gains, list | tuple) and gains:
         return [check.array(K, f"gains of mode {i}") for i, K in enumerate(gains)]
     return check.array(gains, "gains")
@@ -48,11 +48,11 @@ def lone_gains(gains: Array | list[Array], nstates: int) -> Array:
     return check.per_mode(gains, (max(len(gains), 1), ninputs, nstates), "gains")
 
 
-def _refuse_lqr_results(gains: Any) -> None:
+def _refuse_lqr_results(gains: Any, maker: str = "lqr") -> None:
     """With one state and three modes, (K, S, E) could even pass for three gains."""
     for entry in (gains, *(gains if isinstance(gains, list | tuple) else ())):
         if isinstance(entry, tuple) and [getattr(a, "ndim", 0) for a in entry] == [2, 2, 1]:
             raise TypeError(
-                "gains must be matrices, got the whole result (K, S, E) of ct.lqr; "
-                "pass only K, as in ct.lqr(mode, Q, R)[0]"
+                f"gains must be matrices, got the whole result (K, S, E) of ct.{maker}; "
+                f"pass only K, as in ct.{maker}(mode, Q, R)[0]"
             )

@@ -15,7 +15,7 @@ Matrices = tuple[Array, Array, Array]
 
 
 def realise(transfer: ct.TransferFunction, name: str) -> ct.StateSpace:
-    """A continuous-time transfer function in state space, with its signal names."""
+    """A transfer function in state space, with its signal names."""
     entries = list(np.ndindex(transfer.noutputs, transfer.ninputs))
     for i, j in entries:
         numerator, denominator = transfer.num_array[i, j], transfer.den_array[i, j]
@@ -48,7 +48,7 @@ def realise(transfer: ct.TransferFunction, name: str) -> ct.StateSpace:
         else ([], [], [])
     )
     labels = {"inputs": transfer.input_labels, "outputs": transfer.output_labels}
-    return ct.StateSpace(*matrices, D, 0, remove_useless_states=False, **labels)
+    return ct.StateSpace(*matrices, D, transfer.dt, remove_useless_states=False, **labels)
 
 
 def _without_copies(A: Array, B: Array, C: Array) -> Matrices:

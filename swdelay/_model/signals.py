@@ -1,14 +1,17 @@
 """Time grids, and signals given as a constant, an array or a function of time."""
 
+from math import inf, isfinite
 from typing import Any
 
 import numpy as np
 
 from .._base import Array, Indices, Progress
 from .._base import checks as check
+from .._engine import TIME_ROUNDING
 
-# Times this close, relative to their size, differ only by rounding: 0.3 / 0.1 is 3.
-TIME_ROUNDING = 16 * float(np.finfo(float).eps)
+_BATCH = 4096  # values of a function that are checked together
+_PROBES = 500  # places between the samples at which a function is checked
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 def split(times: Array, dt: float, origin: float = 0.0) -> tuple[Indices, Array]:
@@ -44,7 +47,11 @@ def time_points(timepts: Any, dt: float | None) -> Array:
             return np.linspace(0, end, 1001)
         _check_ticks(end, dt)
         ticks, rest = split(np.array(end), dt)
-        return np.r_[np.arange(int(ticks + (rest > 0))) * dt, end]
+        with check.allocating("the time points", "give an array of fewer timepts"):
+            times = np.arange(int(ticks + (rest > 0)) + 1, dtype=float)
+        times *= dt
+        times[-1] = end
+        return times
     times = check.increasing(times, "timepts")
     if dt is not None:
         _check_ticks(times[-1] - times[0], dt)
@@ -56,24 +63,96 @@ def _check_ticks(span: float, dt: float) -> None:
     check.at_most(span / dt, check.MAX_TICKS, "ticks in timepts", mend)
 
 
-def sample(value: Any, width: int, times: Array, name: str, per: str) -> Array:
+def sample(
+    value: Any, width: int, times: Array, name: str, per: str, *, infinite: bool = False
+) -> Array:
     """A signal as rows: one for each of the times, or a single one if it is constant."""
     if not callable(value):
-        return rows(value, width, [len(times)], name, per)
+        return rows(value, width, [len(times)], name, per, infinite=infinite)
     values = np.empty((len(times), width))
     with Progress(f"evaluating {name}") as progress:
-        for k, t in enumerate(times.tolist()):
-            values[k] = check.vector(value(t), width, f"{name}({t:g})", fill=True)
-            progress(k / len(times))
+        for start in range(0, len(times), _BATCH):
+            batch = times[start : start + _BATCH].tolist()
+            for k, t in enumerate(batch, start):
+                given = value(t)
+                if isinstance(given, float | int) and (
+                    isfinite(given) or (infinite and given == inf)
+                ):
+                    values[k] = given
+                else:
+                    label = f"{name}({t:g})"
+                    values[k] = check.vector(
+                        given, width, label, fill=True, infinite=infinite
+                    )
+            progress(start / len(times))
     return values
 
 
-def rows(value: Any, width: int, counts: list[int] | None, name: str, per: str) -> Array:
+def warn_if_missed(function: Any, times: Array, values: Array, name: str) -> None:
+    """Warn if a function does between its samples what they give no hint of."""
+    if len(times) < 2 or not is_repeatable(function, times, values, name):
+        return
+    probes = np.arange(_PROBES)
+    before = probes * (len(times) - 1) // _PROBES
+    between = times[before] + (probes * _GOLDEN + 0.5) % 1 * np.diff(times)[before]
+    try:
+        probed = sample(function, values.shape[1], between, name, "")
+    except Exception:  # it is defined only at the samples
+        return
+    _warn_if_beyond(name, between, probed, (values[before], values[before + 1]), values)
+
+
+def warn_if_skipped(values: Array, used: Indices, times: Array, name: str) -> None:
+    """The same for an array, of which the ticks read only the rows `used`."""
+    if len(used) < 2 or np.diff(used).max() < 2:
+        return
+    rows = np.arange(used[-1])
+    before = np.searchsorted(used, rows, "right") - 1
+    ends = values[used[before]], values[used[before + 1]]
+    _warn_if_beyond(name, times[rows], values[rows], ends, values)
+
+
+def _warn_if_beyond(
+    name: str, times: Array, probed: Array, ends: tuple[Array, Array], values: Array
+) -> None:
+    beyond = np.maximum(probed - np.maximum(*ends), np.minimum(*ends) - probed)
+    swing = np.ptp(np.r_[values.min(0)[None], values.max(0)[None], probed], axis=0)
+    missed = (beyond > 0.25 * swing + 1e-9 * abs(probed)).any(axis=1)
+    if missed.any():
+        k = int(np.argmax(missed))
+        check.warn(
+            f"{name} is read at the ticks and held, and the ticks miss what it does: it is "
+            f"{probed[k].tolist()} at t = {times[k]:.6g}, between {ends[0][k].tolist()} "
+            f"and {ends[1][k].tolist()}; use a shorter dt"
+        )
+
+
+def is_repeatable(function: Any, times: Array, values: Array, name: str) -> bool:
+    """Whether a function gives the same values again, as noise does not."""
+    for k in np.unique(np.linspace(0, len(times) - 1, 16).astype(int)):
+        try:
+            again = sample(function, values.shape[1], times[k : k + 1], name, "")
+        except Exception:  # such as an iterator that has run out
+            return False
+        if (again != values[k]).any():
+            return False
+    return True
+
+
+def rows(
+    value: Any,
+    width: int,
+    counts: list[int] | None,
+    name: str,
+    per: str,
+    *,
+    infinite: bool = False,
+) -> Array:
     """A constant as one row, or a (signal, time) array as one row per time.
 
     `counts` lists the allowed numbers of times, and None allows any.
     """
-    values = check.array(value, name)
+    values = check.array(value, name, infinite=infinite)
     if values.size == 1 or (check.is_flat(values) and values.size == width):
         return np.full((1, width), values.ravel())
     if width == 1 and check.is_flat(values):
@@ -89,11 +168,15 @@ def rows(value: Any, width: int, counts: list[int] | None, name: str, per: str) 
 
 
 def history(value: Any, width: int, delay: float, dt: float, name: str) -> Array:
-    """The commands of the ticks before time 0, oldest first, one row each."""
+    """The commands of the ticks before time 0, oldest first: one row at least."""
     count = samples_in(delay, dt)
-    times = np.maximum(np.arange(-count, 0) * dt, -delay)
+    if not count and not callable(value) and np.size(value) == 0:
+        value = 0
+    times = np.maximum(np.arange(-max(count, 1), 0) * dt, -delay)
     values = sample(value, width, times, name, "sample in the delay, oldest first")
-    return np.array(np.broadcast_to(values, (count, width)), order="C")
+    if callable(value):
+        warn_if_missed(value, times, values, name)
+    return np.array(np.broadcast_to(values, (len(times), width)), order="C")
 
 
 def held(times: Array, edges: Array) -> Indices:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._base import Array, Frozen
 from .._base import checks as check
 from .._engine import Dynamics
+from .iosystem import PlantIOSystem, SampledPlant
 from .laws import Law, OneMode
 from .realisation import realise
 
@@ -20,7 +21,7 @@ _SIGNALS = {"states": "state_labels", "inputs": "input_labels", "outputs": "outp
 class SwitchedSystem(Frozen):
     """``dX/dt = A_i X + B_i U(t - delay) + offsets[i]``, with mode i chosen by X.
 
-    The output is ``Y = C_i X + D_i U(t - delay)``.
+    The output is ``Y = C_i X + D_i U(t - delay)``, reported `output_delay` late.
 
     Parameters
     ----------
@@ -30,15 +31,19 @@ class SwitchedSystem(Frozen):
         no states.
     law : switching law, optional
         For example `MaxQuadratic` or `Threshold`. One mode needs none.
-    delay : float
+    delay : float or (input,) array
+        One for all inputs, or one for each.
     offsets : (mode, state) array, optional
         A constant term for each mode.
     name : str, optional
+    output_delay : float
+        The sensors report this late, to a response's outputs and to a controller.
+        Until then they report the initial state.
 
     Attributes
     ----------
-    modes, law, delay, offsets, name
-        As above, cleaned.
+    modes, law, delay, offsets, name, output_delay
+        As above, cleaned. `delay` is one number if all inputs share it.
     nstates, ninputs, noutputs, nmodes : int
 
     Examples
@@ -51,13 +56,15 @@ class SwitchedSystem(Frozen):
 
     modes: tuple[ct.StateSpace, ...]
     law: Law | None
-    delay: float
+    delay: Any  # a float, or an array if the inputs' delays differ
+    output_delay: float
     offsets: Array
     name: str | None
     nstates: int
     ninputs: int
     noutputs: int
     nmodes: int
+    _delays: Array  # (input,)
     _law: Law  # never None
     _A: Array  # (mode, state, state), and likewise below
     _B: Array
@@ -69,10 +76,11 @@ class SwitchedSystem(Frozen):
         self,
         modes: Sequence[ct.StateSpace] | ct.LTI,
         law: Law | None = None,
-        delay: float = 0,
+        delay: ArrayLike = 0,
         *,
         offsets: ArrayLike | None = None,
         name: str | None = None,
+        output_delay: float = 0,
     ) -> None:
         listed = state_spaces(modes)
         count, first = len(listed), listed[0]
@@ -81,10 +89,13 @@ class SwitchedSystem(Frozen):
             check.instance(name, str, "name")
         if offsets is None or (np.isscalar(offsets) and offsets == 0):
             offsets = np.zeros(first.nstates)
+        delays = _read_delays(delay, first.ninputs)
         self._set(
             law=law,
             _law=law or OneMode(first.nstates),
-            delay=check.number(delay, "delay"),
+            delay=delays if np.ptp(delays) else float(delays[0]),
+            output_delay=check.number(output_delay, "output_delay"),
+            _delays=delays,
             offsets=check.per_mode(offsets, (count, 1, first.nstates), "offsets")[:, 0],
             name=name,
             nstates=first.nstates,
@@ -115,11 +126,19 @@ class SwitchedSystem(Frozen):
         """
         return SwitchedSystem(**(self._arguments() | changes))
 
-    def to_iosystem(self, dt: float) -> ct.NonlinearIOSystem:
+    def to_iosystem(self, dt: float, *, name: str | None = None) -> ct.NonlinearIOSystem:
         """The plant under inputs held for `dt`, as an exact discrete-time system.
 
         Its outputs are Y, the state and ``mode``. Its states are X, the mode plus one
-        (0 lets the law choose) and the inputs in transit, oldest first.
+        (0 lets the law choose) and the inputs in transit, oldest first. With an
+        `output_delay` all outputs are late, and more states follow, which are zero at
+        rest. ``ct.linearize`` gives the sampled model of the present mode.
+
+        Parameters
+        ----------
+        dt : float
+        name : str, optional
+            By default, the system's.
 
         Examples
         --------
@@ -127,9 +146,21 @@ class SwitchedSystem(Frozen):
         >>> print(ct.input_output_response(plant, np.arange(4) / 10, 1).outputs[0].round(9))
         [0.   0.   0.   0.05]
         """
-        from .._control import plant_iosystem
+        plant = SampledPlant(
+            self._dynamics,
+            self._law,
+            self._C,
+            self._D,
+            self._delays,
+            self.output_delay,
+            check.number(dt, "dt", positive=True),
+        )
+        return PlantIOSystem(plant, self._labels, self.name if name is None else name)
 
-        return plant_iosystem(self, check.number(dt, "dt", positive=True))
+    @property
+    def _round_trips(self) -> Array:
+        """For each input, the time from a command to its first effect on a reading."""
+        return self._delays + self.output_delay
 
     @cached_property
     def _dynamics(self) -> Dynamics:
@@ -139,7 +170,8 @@ class SwitchedSystem(Frozen):
         return list(zip(self._A, self._B, self._C, self._D, strict=True))
 
     def _arguments(self) -> dict[str, Any]:
-        return {k: getattr(self, k) for k in ("modes", "law", "delay", "offsets", "name")}
+        names = "modes", "law", "delay", "offsets", "name", "output_delay"
+        return {name: getattr(self, name) for name in names}
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A ct.StateSpace holds lambdas, which do not pickle.
@@ -149,9 +181,11 @@ class SwitchedSystem(Frozen):
 
     def __repr__(self) -> str:
         name = f" {self.name!r}" if self.name else ""
+        delay = self.delay.tolist() if np.ndim(self.delay) else f"{self.delay:g}"
+        late = f", output_delay={self.output_delay:g}" if self.output_delay else ""
         return (
             f"<SwitchedSystem{name}: nmodes={self.nmodes}, nstates={self.nstates}, "
-            f"ninputs={self.ninputs}, delay={self.delay:g}, law={self.law!r}>"
+            f"ninputs={self.ninputs}, delay={delay}{late}, law={self.law!r}>"
         )
 
 
@@ -159,6 +193,34 @@ def check_system(value: Any, name: str = "system") -> None:
     """Refuse anything but a SwitchedSystem."""
     mend = "wrap the modes as SwitchedSystem(modes, law, delay)"
     check.instance(value, SwitchedSystem, name, mend)
+
+
+def check_one_delay(system: SwitchedSystem, who: str, mend: str = "") -> None:
+    """Refuse the delays that only a sampled loop or an open one can take."""
+    if np.ndim(system.delay):
+        raise ValueError(
+            f"{who} needs one delay for all inputs, got delay={system.delay.tolist()}; "
+            + (mend or "use closed_loop_response, or system.replace(delay=one number)")
+        )
+    if system.output_delay:
+        total = system.delay + system.output_delay
+        raise ValueError(
+            f"{who} takes no output_delay, got {system.output_delay:g}; "
+            + (
+                mend
+                or f"move it to the input: system.replace(delay={total:g}, output_delay=0)"
+            )
+        )
+
+
+def _read_delays(delay: Any, ninputs: int) -> Array:
+    delays = check.array(delay, "delay")
+    if delays.size != 1 and (delays.size != ninputs or not check.is_flat(delays)):
+        raise ValueError(
+            f"delay must be one number, or one for each of the {ninputs} inputs, got "
+            f"shape {delays.shape}"
+        )
+    return np.full(ninputs, [check.number(each, "delay") for each in delays.ravel()])
 
 
 def check_law(value: Any) -> None:

@@ -1,20 +1,16 @@
 """Simulations, their responses and their plots."""
 
+from .closed_loop import closed_loop_response
+from .ideal_loop import ideal_response
+from .open_loop import open_loop_response
 from .panels import Curve, curves, pick, plot_panels
 from .plots import one_axes
 from .response import SwitchedResponse, per_mode_product
-from .simulate import (
-    check_controller,
-    closed_loop_response,
-    ideal_response,
-    open_loop_response,
-)
 
 # All that the layers above may use.
 __all__ = [
     "Curve",
     "SwitchedResponse",
-    "check_controller",
     "closed_loop_response",
     "curves",
     "ideal_response",

@@ -55,13 +55,23 @@ def arrange(
     outputs, states, inputs = groups["outputs"], groups["states"], groups["inputs"]
     if signals is not None:
         picked = pick(signals, groups)
-    elif len(outputs) == len(states) and all(
-        np.array_equal(y.values, x.values, equal_nan=True)
-        for y, x in zip(outputs, states, strict=True)
+    elif (
+        not groups.get("references")
+        and len(outputs) == len(states)
+        and all(
+            np.array_equal(y.values, x.values, equal_nan=True)
+            for y, x in zip(outputs, states, strict=True)
+        )
     ):
         picked = list(states)
     else:
-        picked = list(outputs)
+        picked = [*outputs, *groups.get("references", ())]
+    if signals is None:
+        picked += [
+            c
+            for c in groups.get("estimated_states", ())
+            if c.beside in {s.name for s in states}
+        ]
     upper = [curve for curve in picked if curve not in inputs]
     lower = [curve for curve in picked if curve in inputs]
     if plot_inputs and not lower:

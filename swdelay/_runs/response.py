@@ -22,13 +22,19 @@ class Run(NamedTuple):
 
     times: Array
     states: Array
+    outputs: Array
+    modes: Indices
+    switching: Switching  # its times count from times[0], and may run past the last
     commands: Array
     arriving: Array  # U(t - delay)
-    predictions: Array | None
-    switching: Switching  # its times count from times[0], and may run past the last
-    disturbance: Array | float = 0.0  # adds to what arrives
+    predictions: Array | None = None
+    estimates: Array | None = None  # of the state, and then of the loads
+    references: Array | None = None
+    tracked: Sequence[int] = ()  # the outputs that the references are for
+    model_labels: Sequence[str] | None = None  # of the states that are predicted
     dt: float | None = None  # of a sampled loop
-    ideal: bool = False  # the commands are continuous feedback, and not held
+    ideal: bool = False  # the commands are continuous feedback
+    held: bool = True  # the commands are constant from one time to the next
 
 
 class SwitchedResponse(ct.TimeResponseData):
@@ -51,6 +57,10 @@ class SwitchedResponse(ct.TimeResponseData):
     predicted_states : (state, time) array or None
         The state that the command was computed from; None in an open loop. It is
         indexed, transposed and squeezed as `states` is.
+    estimated_states : (state, time) array or None
+        Likewise, the observer's estimate at the last tick.
+    references : (tracked, time) array or None
+        The set points, shaped as `outputs` is.
     success : bool
     message : str or None
         Why the run ended early.
@@ -64,20 +74,14 @@ class SwitchedResponse(ct.TimeResponseData):
     """
 
     def __init__(self, system: SwitchedSystem, run: Run, message: str | None) -> None:
-        start, elapsed = run.times[0], run.times - run.times[0]
+        start, span = run.times[0], run.times[-1] - run.times[0]
         # A run that stopped keeps its last switches: they show what went wrong.
-        end = elapsed[-1] if message is None else max(elapsed[-1], run.switching.times[-1])
+        end = span if message is None else max(span, run.switching.times[-1])
         within = run.switching.times <= end
         switching = Switching(*(column[within] for column in run.switching))
-        modes = switching.modes_at(elapsed)
-        outputs = per_mode_product(system._C, modes, run.states)
-        if system._D.any():
-            outputs += per_mode_product(system._D, modes, run.arriving + run.disturbance)
+        arrays = run.times, run.outputs.T, run.states.T, run.commands.T
         super().__init__(
-            run.times,
-            outputs.T,
-            run.states.T,
-            run.commands.T,
+            *(array[..., :2] for array in arrays),  # it would copy the whole of them
             state_labels=system._labels["states"],
             input_labels=system._labels["inputs"],
             output_labels=system._labels["outputs"],
@@ -85,13 +89,19 @@ class SwitchedResponse(ct.TimeResponseData):
             success=message is None,
             message=message,
         )
+        self.t, self.y, self.x, self.u = arrays
         changes, self._mode_sequence = switching.changes()
-        self.modes = modes
+        self.modes = run.modes
         self.switch_times = start + changes
         self.sliding_intervals = start + switching.slides(end)
-        self._predictions = None if run.predictions is None else run.predictions.T
+        self._predictions, self._estimates, self._references = (
+            None if rows is None else rows.T
+            for rows in (run.predictions, run.estimates, run.references)
+        )
+        self._tracked = [self.output_labels[k] for k in run.tracked]
+        self._model_labels = list(run.model_labels or self.state_labels)
         self._system, self._arriving = system, run.arriving
-        self._dt, self._ideal = run.dt, run.ideal
+        self._dt, self._ideal, self._held = run.dt, run.ideal, run.held
 
     def __repr__(self) -> str:
         ending = "" if self.success else f"; stopped: {self.message}"
@@ -105,12 +115,28 @@ class SwitchedResponse(ct.TimeResponseData):
         """The state that each command was computed from; None in an open loop."""
         return self._like_states(self._predictions)
 
+    @property
+    def estimated_states(self) -> Array | None:
+        """The observer's estimate at each time's last tick; None with no observer."""
+        if self._estimates is None:
+            return None
+        return self._like_states(self._estimates[: len(self._model_labels)])
+
+    @property
+    def references(self) -> Array | None:
+        """The set point of each tracked output; None with no set point."""
+        if self._references is None:
+            return None
+        twin = copy(self)
+        twin.y, twin.output_labels = self._references, self._tracked
+        return twin.outputs
+
     def _like_states(self, values: Array | None) -> Array | None:
         """A (state, time) array, named, transposed and squeezed as the states are."""
         if values is None:
             return None
         twin = copy(self)
-        twin.x = values
+        twin.x, twin.state_labels = values, self._model_labels
         return twin.states
 
     def _curves(self) -> dict[str, list[Curve]]:
@@ -118,12 +144,17 @@ class SwitchedResponse(ct.TimeResponseData):
         groups = {
             "outputs": curves(self.output_labels, self.y),
             "states": curves(self.state_labels, self.x),
-            "inputs": curves(self.input_labels, self.u, held=not self._ideal),
+            "inputs": curves(self.input_labels, self.u, held=self._held),
         }
-        if self._predictions is not None:
-            groups["predicted_states"] = [
-                Curve(f"{name} predicted", row, beside=name)
-                for name, row in zip(self.state_labels, self._predictions, strict=True)
+        loads = [f"{name} load" for name in self.input_labels]
+        for group, word, names, rows in (
+            ("references", "reference", self._tracked, self._references),
+            ("predicted_states", "predicted", self._model_labels, self._predictions),
+            ("estimated_states", "estimated", self._model_labels + loads, self._estimates),
+        ):
+            groups[group] = [
+                Curve(f"{name} {word}", row, word == "reference", beside=name)
+                for name, row in zip(names, () if rows is None else rows, strict=False)
             ]
         return groups
 
@@ -161,15 +192,17 @@ class SwitchedResponse(ct.TimeResponseData):
     ) -> Any:
         """Draw the outputs above the command. Returns the array of axes.
 
-        Outputs that are just the states are drawn under the states' names.
+        Outputs that are just the states are drawn under the states' names. Set points
+        are drawn beside the outputs. With an observer, the estimates are drawn too.
 
         Parameters
         ----------
         ax : axes, optional
             What an earlier call returned, to overlay this run on it.
         signals : str or list of str, optional
-            What to draw: names of signals, or the groups ``"outputs"``, ``"states"``
-            and ``"predicted_states"``. Name inputs to draw only those below.
+            What to draw: names of signals, or the groups ``"outputs"``, ``"states"``,
+            ``"references"``, ``"estimated_states"`` and ``"predicted_states"``.
+            Name inputs to draw only those below.
         plot_inputs : bool or "overlay"
             False leaves the command out, and ``"overlay"`` draws it among the other
             signals. Either way there is one axes.

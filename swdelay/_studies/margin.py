@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from .._base import Array, Progress
 from .._base import checks as check
-from .._control import Controller
+from .._control import Controller, check_controller
 from .._model import SwitchedSystem, check_system, starting_point
-from .._runs import check_controller, closed_loop_response
+from .._runs import closed_loop_response
 
 _RUN_LENGTH = 40  # in delays plus time constants, so that each quarter holds a few cycles
 _SEARCH_LENGTH = 10  # likewise

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._base import Array, Indices
 from .._base import checks as check
-from .._engine import Halt, Runner, horizon
-from .._model import SwitchedSystem, check_system, signals, starting_point
+from .._engine import Predictor
+from .._model import SwitchedSystem, check_one_delay, check_system, signals, starting_point
 
 METHODS = ("exact", "euler")
 
@@ -41,43 +41,10 @@ class Prediction:
     modes: Indices
 
 
-class Predictor:
-    """A model and the commands that are in transit to it."""
-
-    def __init__(self, model: SwitchedSystem, delay: float, dt: float, method: str) -> None:
-        whole, fraction = signals.split_delay(delay, dt)
-        self._arguments = model, delay, dt, method
-        self.runner = Runner(model._dynamics, dt, max(whole.bit_length() - 1, 0))
-        self.flow = self.runner.flow
-        self.horizon = horizon.new_horizon(
-            self.flow, dt, whole, fraction, method == "euler"
-        )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # A copy needs a horizon at its own address, so it is sent the same commands.
-        count, capacity = self.horizon.schedule.count, len(self.horizon.low) // 2
-        leaves = capacity + np.arange(max(count - capacity, 0), count) % capacity
-        return Predictor, self._arguments, {"commands": self.horizon.low[leaves]}
-
-    def __setstate__(self, state: dict[str, Array]) -> None:
-        self.push(np.array(state["commands"]))
-
-    def push(self, commands: Array) -> None:
-        """Send commands of shape (sample, input), oldest first."""
-        horizon.push_all(self.flow, self.horizon, commands)
-
-    def predict(self, x: Array, mode: int) -> int:
-        """Leave the prediction from x, which is in `mode`, in flow.x; return its mode."""
-        self.flow.x[:] = x
-        try:
-            return int(horizon.predict(self.flow, self.horizon, mode))
-        except Halt as halt:
-            raise self.explain(halt) from None
-
-    def explain(self, halt: Halt, when: str = "") -> Exception:
-        """The error for a prediction that could not be finished."""
-        ahead = self.flow.cursor.time
-        return self.runner.explain(halt, f"{when}in the prediction, {ahead:.6g} ahead,")
+def new_predictor(model: SwitchedSystem, dt: float, method: str) -> Predictor:
+    """A predictor over the model's one delay, with no commands yet."""
+    delay = signals.split_delay(model._round_trips[0], dt)
+    return Predictor(model._dynamics, dt, *delay, method == "euler")
 
 
 def predict(
@@ -117,13 +84,12 @@ def predict(
     array([14.])
     """
     check_system(system)
+    check_one_delay(system, "predict")
     x, mode = starting_point(system, state, mode)
     dt = check.number(dt, "dt", positive=True)
     check.choice(method, METHODS, "method")
-    predictor = Predictor(system, system.delay, dt, method)
+    predictor = new_predictor(system, dt, method)
     predictor.push(signals.history(inputs, system.ninputs, system.delay, dt, "inputs"))
-    predictor.runner.begin(x, mode)
+    predictor.begin(x, mode)
     last = predictor.predict(x, mode)
-    return Prediction(
-        np.array(predictor.flow.x), last, *predictor.runner.switching().changes()
-    )
+    return Prediction(np.array(predictor.flow.x), last, *predictor.switching().changes())

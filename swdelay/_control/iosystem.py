@@ -1,0 +1,122 @@
+"""A controller as a discrete-time python-control system."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._base import Array
+from .._base import checks as check
+from .._engine import NONE, Stopped
+from .._model import PerThread, SwitchingIOSystem, nearest_mode, numbered
+from .running import RunningController
+from .statement import Stated
+
+_EXTRAS = "reference", "feedforward", "applied"
+
+
+def controller_iosystem(
+    controller: Stated, extras: Any, name: str | None
+) -> SwitchingIOSystem:
+    """See `Controller.to_iosystem`."""
+    extras = (
+        list(extras) if np.iterable(extras) and not isinstance(extras, str) else [extras]
+    )
+    for extra in extras:
+        check.choice(extra, _EXTRAS, "each of extra_inputs")
+    if len(set(extras)) < len(extras):
+        raise ValueError(f"extra_inputs must name each input once, got {extras}")
+    interface, m = controller._interface, len(controller._interface.commands)
+    ports = {"measured": interface.measured, "mode": ["mode"] * interface.reads_state}
+    for extra in extras:
+        ports[extra] = numbered(
+            extra, len(interface.tracked) if extra == "reference" else m
+        )
+    maps = _Maps(controller, {port: len(labels) for port, labels in ports.items()})
+    return SwitchingIOSystem(
+        maps,
+        name,
+        inputs=[label for labels in ports.values() for label in labels],
+        outputs=interface.commands,
+        states=[*numbered("transit", interface.depth * m), *maps.rig()._statement.memory],
+    )
+
+
+class _Rig(RunningController):
+    """A running controller whose memory is handed in at every call."""
+
+    def __init__(self, controller: Stated, mode: int | None) -> None:
+        super().__init__(
+            controller, np.zeros((1, len(controller._interface.commands))), mode
+        )
+        memory = self._statement.memory
+        self.slots = list(memory.values())
+        self.modes = np.array([label.endswith("mode_code") for label in memory], dtype=bool)
+        self.start = self._driver.signals.copy()
+        self.loaded: tuple[bytes, bytes] | None = None  # python-control repeats its calls
+
+
+@dataclass(frozen=True, eq=False)
+class _Maps:
+    controller: Stated
+    widths: dict[str, int]  # of the input ports
+    mode: int | None = None  # to be kept whatever the law says
+    rigs: PerThread = field(default_factory=PerThread)
+
+    @property
+    def dt(self) -> float:
+        return self.controller.dt
+
+    def rig(self) -> _Rig:
+        return self.rigs.get(lambda: _Rig(self.controller, self.mode))
+
+    def kept_at(self, state: Array, inputs: Array) -> "_Maps":
+        rig, _, _ = self._decide(state, inputs)
+        scheduled = rig._statement.scheduled
+        mode = int(rig._driver.signals[scheduled[0]]) if scheduled else None
+        return replace(self, mode=mode, rigs=PerThread())
+
+    def update(self, t: float, state: Array, inputs: Array, params: Any) -> Array:
+        rig, past, given = self._decide(state, inputs)
+        rig.loaded = None
+        rig._take_in(given.get("applied"))
+        memory = rig._driver.signals[rig.slots] - rig.start[rig.slots]
+        return np.r_[np.r_[past, [rig._ports.command]][1:].ravel(), memory]
+
+    def output(self, t: float, state: Array, inputs: Array, params: Any) -> Array:
+        try:
+            return np.array(self._decide(state, inputs)[0]._ports.command)
+        except (ValueError, Stopped):
+            # interconnect first tries zeros as inputs; if they are real, update raises.
+            if np.any(inputs[: self.widths["measured"]]):
+                raise
+            return np.zeros(len(self.controller._interface.commands))
+
+    def _decide(self, state: Array, inputs: Array) -> tuple[_Rig, Array, dict[str, Array]]:
+        """The rig after its decision, the commands in transit, and the inputs by port."""
+        rig, interface = self.rig(), self.controller._interface
+        state, inputs = check.array(state, "the state"), check.array(inputs, "the inputs")
+        parts = np.split(inputs, np.cumsum(list(self.widths.values())))
+        given, m = dict(zip(self.widths, parts, strict=False)), len(interface.commands)
+        past, memory = (
+            state[: interface.depth * m].reshape(-1, m),
+            state[interface.depth * m :],
+        )
+        if rig.loaded == (key := (state.tobytes(), inputs.tobytes())):
+            return rig, past, given
+        rig.loaded, signals = None, rig._driver.signals
+        signals[:] = rig.start
+        for k in np.flatnonzero(rig.modes):
+            memory[k] = nearest_mode(memory[k], interface.nmodes + 1, "the state mode_code")
+        signals[rig.slots] += memory
+        rig._statement.transit.load(rig._driver, past if len(past) else np.zeros((1, m)))
+        mode = NONE
+        if interface.reads_state and interface.nmodes > 1:
+            mode = nearest_mode(given["mode"][0], interface.nmodes, "mode")
+        if "reference" in given:
+            self.controller._check_reference(given["reference"][None])
+        rig._command(
+            given["measured"], mode, given.get("reference"), given.get("feedforward", 0)
+        )
+        rig.loaded = key
+        return rig, past, given

@@ -1,0 +1,224 @@
+"""The Python side of a loop: it lays a plan out, runs it and answers its requests."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..._base import Array, Progress
+from ..data import LARGEST, NONE
+from ..driver import Predictor, Runner, Stopped
+from ..dynamics import Dynamics
+from ..numba_internals import compiled
+from ..numba_internals.pinning import pin, shelve
+from ..polynomials import DEGREE
+from ..regions import whole_space
+from . import layout, ops
+from .layout import Loop, Tape
+from .operations import perform
+from .ops import Model, Op, Rows, Slots
+from .plan import Plan, Task
+from .run import run
+
+
+class LoopDriver:
+    """A loop on its way, around the flow of `plant` if it has one.
+
+    The flow's state is in the signals `states`, and those in `inputs` drive it. Times
+    count from 0; `origin` is what the user calls that time.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        plant: Runner | None = None,
+        states: Slots = (),
+        inputs: Slots = (),
+        origin: float = 0.0,
+    ) -> None:
+        self.plant, self._origin = plant or Runner(_nothing(), 1.0), origin
+        self._ops: list[Op] = []
+        self._ranges = {task: self._flatten(task.operations) for task in plan.tasks}
+        self._items: dict[type, dict[Any, int]] = {
+            kind: self._number(kind) for kind in (Model, Rows)
+        }
+        self.models = {model: _start_model(model) for model in self._items[Model]}
+        self.signals = np.array(plan.initial)
+        self.signals[layout.MODE] = self.plant.flow.cursor.mode
+        self.signals[list(states)] = self.plant.flow.x
+
+        status = np.rec.array(
+            [(id(self), 0, NONE, 0, 0, self.plant.dt, abs(origin))], layout.STATUS
+        )
+        tasks = [
+            (*t.alarm, t.period, t.origin, t.count, *self._ranges[t]) for t in plan.tasks
+        ]
+        widest = max((len(op.ins) + len(op.outs) for op in self._ops), default=0)
+        idle = _idle_model()
+        self._loop = pin(
+            Loop(
+                self.signals,
+                np.array(tasks, layout.TASK),
+                *self._lay_out(),
+                given=np.zeros(widest),
+                result=np.zeros(widest),
+                flow=self.plant.flow,
+                states=np.array(states, dtype=np.int64),
+                inputs=np.array(inputs, dtype=np.int64),
+                readout=self.plant.readout,
+                models=shelve([m.flow for m in self.models.values()], idle.flow),
+                horizons=shelve([m.horizon for m in self.models.values()], idle.horizon),
+                tapes=shelve([_tape(rows) for rows in self._items[Rows]], _idle_tape()),
+                samples=np.zeros((DEGREE + 1, widest)),
+                status=status[0],
+            )
+        )
+        compiled.owners[id(self)] = self
+
+    def _flatten(self, operations: Sequence[Op]) -> tuple[int, int]:
+        """Put operations end to end, with jumps for their bodies. Returns their range."""
+        first = len(self._ops)
+        for op in operations:
+            at = len(self._ops)
+            self._ops.append(op)
+            if op.kind == layout.JUMP:
+                self._flatten(op.body)
+                if op.item:
+                    self._ops.append(Op(layout.JUMP, item=at))
+                self._ops[at] = op._replace(item=len(self._ops))
+        return first, len(self._ops)
+
+    def _number(self, kind: type) -> dict[Any, int]:
+        items = dict.fromkeys(op.item for op in self._ops if isinstance(op.item, kind))
+        return {item: k for k, item in enumerate(items)}
+
+    def _lay_out(self) -> tuple[Any, Any, Array]:
+        """The table of operations, with its slots and its numbers."""
+        table, slots, numbers, count = [], list[int](), [np.zeros(0)], 0
+        for k, op in enumerate(self._ops):
+            item = op.item or 0
+            if type(item) in self._items:
+                item = self._items[type(item)][item]
+            start, middle = len(slots), len(slots) + len(op.ins)
+            slots += op.ins + op.outs
+            table.append(
+                (op.kind, k if callable(item) else item, start, middle, len(slots), count)
+            )
+            numbers.append(np.ravel(op.numbers))
+            count += numbers[-1].size
+        return (
+            np.array(table, layout.OPERATION),
+            np.array(slots, np.int64),
+            np.concatenate(numbers),
+        )
+
+    @property
+    def time(self) -> float:
+        """The last instant that was reached."""
+        return float(self.signals[layout.TIME])
+
+    def run(self, until: float, progress: Callable[[float], None] | None = None) -> None:
+        """Go on to a time. Raises Stopped if the loop cannot, or ValueError at a gap."""
+        signals = self.signals  # not self, which a pulse must not keep alive
+        for runner in (self.plant, *self.models.values()) if progress else ():
+            runner.on_pulse = lambda: progress and progress(signals[layout.TIME])
+        try:
+            with np.errstate(all="ignore"):
+                run(self._loop, float(until))
+        except compiled.Halt as halt:
+            flowing = self._loop.status.operation == NONE
+            time = self.plant.flow.cursor.time if flowing else self.time
+            raise self._explain(halt, f"At t = {self._origin + time:.9g}") from None
+
+    def attempt(self, until: float) -> BaseException | None:
+        """Run with a progress bar. Returns what stopped the run, if anything did."""
+        with Progress("simulating") as progress:
+            try:
+                self.run(until, lambda time: progress(time / until))
+            except (KeyboardInterrupt, Exception) as error:  # a user's function may raise
+                return error
+        return None
+
+    def perform(self, task: Task) -> None:
+        """Do one task now."""
+        try:
+            perform(self._loop, *self._ranges[task])
+        except compiled.Halt as halt:
+            raise self._explain(halt, "") from None
+
+    def stop(self) -> None:
+        """End the run once the present instant is done."""
+        self._loop.status.stopped = True
+
+    def tape(self, rows: Rows) -> Tape:
+        """The present contents of a table, a ring or a line."""
+        return self._loop.tapes[self._items[Rows][rows]]
+
+    def recorded(self, rows: Rows) -> Array:
+        """The rows that have been recorded."""
+        tape = self.tape(rows)
+        return tape.rows[: tape.ends[1]]
+
+    def answer(self, request: int) -> int:
+        """Serve a request of the compiled code."""
+        subject = self._loop.status.subject
+        if request == compiled.CALL_BACK:
+            self._ops[subject].item(self.signals)
+        else:
+            full = self._loop.tapes[subject]
+            kept = full.rows[full.ends[0] : full.ends[1]]
+            room = max(len(full.rows) - len(kept), len(kept), 16)
+            self._loop.tapes[subject] = _tape(Rows(kept, room, tuple(full.alarm)))
+        return 0
+
+    def _explain(self, halt: compiled.Halt, when: str) -> Exception:
+        at = self._loop.status.operation
+        op = ops.settle() if at == NONE else self._ops[at]
+        if op.kind in (layout.SETTLE, layout.FOLLOW):
+            return self.plant.explain(halt, when)
+        where = f"{when} in {op.label or 'the loop'},".lstrip()
+        if halt.args[0] == compiled.NO_SUCH_MODE:
+            count = op.item if op.kind == layout.AFFINE else len(op.item.dynamics.A)
+            return ValueError(
+                f"{where} the mode must be a whole number from 0 to {count - 1}, got "
+                f"{self.signals[op.ins[0]]:g}"
+            )
+        if op.kind == layout.AFFINE:
+            return Stopped(f"{where} a signal diverged past {LARGEST:g}")
+        model = self.models[op.item]
+        if op.kind == layout.PREDICT:
+            where += f" {model.flow.cursor.time:.6g} ahead,"
+        return model.explain(halt, where)
+
+
+def _start_model(model: Model) -> Predictor:
+    started = Predictor(model.dynamics, model.dt, model.whole, model.fraction, model.euler)
+    if model.history is not None:
+        started.push(model.history)
+    return started
+
+
+def _tape(rows: Rows) -> Tape:
+    table = np.require(rows.first, float, ["C", "W"])
+    if rows.room:
+        table = np.empty((len(table) + rows.room, table.shape[1]))
+        table[: len(rows.first)] = rows.first
+    return pin(Tape(table, np.array([0, len(rows.first)]), np.array(rows.alarm)))
+
+
+@cache
+def _nothing() -> Dynamics:
+    empty, anywhere = np.zeros((1, 0, 0)), (whole_space(0),)
+    return Dynamics(empty, empty, empty[:, 0:0].reshape(1, 0), anywhere, anywhere)
+
+
+@cache
+def _idle_model() -> Predictor:
+    """Gives a shelf its type when it is empty, as does the tape below."""
+    return Predictor(_nothing(), 1.0)
+
+
+@cache
+def _idle_tape() -> Tape:
+    return _tape(Rows(np.zeros((1, 1))))

@@ -1,0 +1,87 @@
+"""When the next instant is, and the flow that leads to it."""
+
+from math import inf
+
+import numpy as np
+
+from ..data import NONE, WIDENED
+from ..flow import hold
+from ..guards import is_strict, mode_at, side
+from ..numba_internals.compiled import inlined, inner
+from .layout import MODE, PARTNER, SHARE, TIME, TIME_ROUNDING, Loop
+
+
+@inlined
+def slack(loop: Loop, time: float) -> float:
+    """How far from a time another may be, and still be the same instant."""
+    return TIME_ROUNDING * (abs(time) + loop.status.scale)
+
+
+@inlined
+def next_alarm(loop: Loop, limit: float) -> float:
+    """The earliest alarm, or `limit`. Within one instant, a clock's time is the truest."""
+    best = limit
+    for k in range(len(loop.tasks)):
+        time = loop.signals[loop.tasks[k].alarm]
+        if -inf < time < inf:
+            margin = slack(loop, time)
+            if time < best + (margin if loop.tasks[k].period else -margin):
+                best = time
+    return best
+
+
+@inlined
+def flow_until(loop: Loop, until: float) -> None:
+    """Move on to that time, or to where a pausing flow changes its motion."""
+    flow, signals, dt = loop.flow, loop.signals, loop.status.dt
+    now, left = signals[TIME], 0.0
+    duration = until - now
+    if abs(duration - dt) <= slack(loop, until):
+        duration = dt  # which is one jump
+    if duration > 0 and len(flow.x):
+        _load(loop)
+        mode = hold(flow, flow.cursor.mode, now, duration)
+        for i in range(len(flow.x)):
+            signals[loop.states[i]] = flow.x[i]
+        left, signals[SHARE] = flow.cursor.left, flow.cursor.share
+        if left == NONE:  # at a pause the signals keep the old motion, until SETTLE
+            signals[MODE], signals[PARTNER] = mode, flow.cursor.partner
+    signals[TIME] = now + (duration - left) if left > slack(loop, until) else until
+
+
+@inner
+def settle(loop: Loop) -> None:
+    """Take up the motion that goes with the signals as they are now."""
+    flow, cursor, guards = loop.flow, loop.flow.cursor, loop.flow.guards
+    _load(loop)
+    mode = mode_at(flow, cursor.mode)
+    unsure = cursor.partner != NONE
+    for g in range(guards.first[WIDENED, mode, 0], guards.first[WIDENED, mode, -1]):
+        unsure |= side(guards, g, flow.x) + is_strict(guards, g) > 0
+    if unsure:  # where the state is going decides
+        mode = hold(flow, mode, loop.signals[TIME], np.float64(0))
+    cursor.mode = loop.signals[MODE] = mode
+    loop.signals[PARTNER], loop.signals[SHARE] = cursor.partner, cursor.share
+
+
+@inlined
+def _load(loop: Loop) -> None:
+    flow = loop.flow
+    for i in range(len(flow.x)):
+        flow.x[i] = loop.signals[loop.states[i]]
+    for j in range(len(flow.u)):
+        flow.u[j] = loop.signals[loop.inputs[j]]
+
+
+@inner
+def read_row(loop: Loop, row: int, mode: int, partner: int, share: float) -> float:
+    """One signal at flow.x. In a slide it is the two modes' average."""
+    x, readout = loop.flow.x, loop.readout
+    value = 0.0
+    for each in (mode, partner):
+        if each != NONE:
+            total = readout[each, row, len(x)]
+            for i in range(len(x)):
+                total += readout[each, row, i] * x[i]
+            value = total if each == mode else value + share * (total - value)
+    return value

@@ -1,0 +1,183 @@
+"""The operations that a loop's tasks are made of. Each function here makes one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._base import Array
+from ..dynamics import Dynamics
+from . import layout
+
+Slots = tuple[int, ...]  # places in the loop's vector of signals
+NO_SLOTS: Slots = ()
+ZERO: Slots = (layout.ZERO,)
+TIME: Slots = (layout.TIME,)
+MODE: Slots = (layout.MODE,)  # the mode of the loop's flow
+
+
+class Op(NamedTuple):
+    """One operation. It reads all of `ins` before it writes `outs`."""
+
+    kind: int
+    outs: Slots = ()
+    ins: Slots = ()
+    numbers: Any = ()
+    item: Any = None  # the Model, Rows or function that it works on
+    body: Sequence["Op"] = ()  # of a JUMP
+    label: str = ""  # who is to blame if it fails
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A system that operations run, whose input may come whole * dt + fraction late."""
+
+    dynamics: Dynamics
+    dt: float
+    whole: int = 0
+    fraction: float = 0.0
+    euler: bool = False
+    history: Array | None = None  # (sample, input) in transit at the start, oldest first
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A table to play, a record, a ring or a line: its first rows, and room for more."""
+
+    first: Array  # (row, column); a line's first column is the time of arrival
+    room: int = 0
+    alarm: Slots = field(default=ZERO)  # a line keeps its next arrival here
+
+
+def copy(outs: Slots, ins: Slots) -> Op:
+    """outs = ins"""
+    assert len(outs) == len(ins)
+    return Op(layout.COPY, outs, ins)
+
+
+def affine(
+    outs: Slots, *terms: tuple[Any, Slots], offset: ArrayLike = 0, mode: Slots = ZERO
+) -> Op:
+    """outs = offset + the sum of matrix @ signals, where a number scales the signals.
+
+    With a `mode`, the matrices and the offset may have a first axis, which it picks from.
+    """
+    blocks = [np.broadcast_to(offset, (*np.shape(offset)[:-1], len(outs)))[..., None]]
+    for matrix, _ in terms:
+        blocks.append(np.asarray(matrix) if np.ndim(matrix) else matrix * np.eye(len(outs)))
+    count = max(len(block) if block.ndim == 3 else 1 for block in blocks)
+    maps = [np.broadcast_to(block, (count, *block.shape[-2:])) for block in blocks]
+    ins = sum((slots for _, slots in terms), mode if count > 1 else ZERO)
+    table = np.concatenate(maps, axis=2)
+    assert table.shape[1:] == (len(outs), len(ins))
+    return Op(layout.AFFINE, outs, ins, table, count)
+
+
+def clip(outs: Slots, ins: Slots, low: Array, high: Array) -> Op:
+    """outs = ins, kept between two bounds."""
+    return Op(layout.CLIP, outs, ins, np.array([low, high]))
+
+
+def if_different(these: Slots, those: Slots, body: Sequence[Op]) -> Op:
+    """Do the body unless two lists of signals are equal."""
+    return Op(layout.JUMP, (), sum(zip(these, those, strict=True), ()), body=body)
+
+
+def while_different(these: Slots, those: Slots, body: Sequence[Op]) -> Op:
+    """Do the body until two lists of signals are equal."""
+    return if_different(these, those, body)._replace(item="again")
+
+
+def select(model: Model, mode: Slots, x: Slots, previous: Slots | None = None) -> Op:
+    """mode = what the model's law gives x, coming from that mode or another; -1 is none."""
+    return Op(layout.SELECT, mode, (previous or mode) + x, item=model)
+
+
+def predict(model: Model, outs: Slots, mode_and_state: Slots) -> Op:
+    """outs = the mode and the state after the commands in transit have acted."""
+    return Op(layout.PREDICT, outs, mode_and_state, item=model)
+
+
+def push(model: Model, command: Slots) -> Op:
+    """Add a command to those in transit to a model."""
+    return Op(layout.PUSH, (), command, item=model)
+
+
+def hold(model: Model, mode_and_state: Slots, u: Slots, duration: float) -> Op:
+    """Move a model's mode and state on, under a held input."""
+    return Op(layout.HOLD, mode_and_state, mode_and_state + u, [duration], model)
+
+
+def play(table: Rows, outs: Slots) -> Op:
+    """outs = the table's next row, and its last row from then on."""
+    return Op(layout.PLAY, outs, item=table)
+
+
+def record(table: Rows, ins: Slots) -> Op:
+    """Add a row to a table."""
+    return Op(layout.RECORD, (), ins, item=table)
+
+
+def remember(ring: Rows, ins: Slots) -> Op:
+    """Put a row in place of a ring's oldest."""
+    return Op(layout.REMEMBER, (), ins, item=ring)
+
+
+def recall(ring: Rows, outs: Slots, ages: Slots, columns: Sequence[int]) -> Op:
+    """outs[k] = one column of the row that is ages[k] old; the newest has age 1."""
+    return Op(layout.RECALL, outs, ages, columns, ring)
+
+
+def send(line: Rows, piece: Slots, delay: float, extra: Slots = ZERO) -> Op:
+    """Send signals down a line, to arrive after delay + extra, or never if that is inf."""
+    return Op(layout.SEND, (), extra + piece, [delay], line)
+
+
+def receive(line: Rows, outs: Slots) -> Op:
+    """outs = the newest piece that has arrived. Its task takes the line's alarm."""
+    return Op(layout.RECEIVE, outs, item=line)
+
+
+def chord(
+    line: Rows, values: Slots, memory: Slots, delay: float, unit: float, extra: Slots
+) -> Op:
+    """Send a signal as straight pieces, from its values before and after this instant."""
+    return Op(layout.CHORD, memory, extra + values + memory, [delay, unit], line)
+
+
+def follow(
+    line: Rows,
+    rows: Sequence[int],
+    memory: Slots,
+    delay: float,
+    tolerance: float,
+    longest: float,
+) -> Op:
+    """Send rows of the readout as polynomial pieces. It must come last in its instant."""
+    numbers = [delay, tolerance, len(rows), *rows, longest]
+    return Op(layout.FOLLOW, memory, memory, numbers, line)
+
+
+def settle() -> Op:
+    """Let the flow's mode follow signals that have jumped."""
+    return Op(layout.SETTLE)
+
+
+def read(outs: Slots, rows: Sequence[int], averaged: Sequence[bool]) -> Op:
+    """outs = rows of the readout. In a slide, those marked are the two modes' average."""
+    return Op(layout.READ, outs, (), [*rows, *averaged])
+
+
+def call(function: Callable[[Array], None]) -> Op:
+    """Call Python with the vector of signals, which it may change."""
+    return Op(layout.CALL, item=function)
+
+
+def blame(label: str, operations: Sequence[Op]) -> list[Op]:
+    """The operations, with a label for their errors where they have none."""
+    return [
+        op._replace(label=op.label or label, body=blame(label, op.body))
+        for op in operations
+    ]

@@ -1,0 +1,187 @@
+"""A plant as a discrete-time python-control system, and what controllers share of that."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .._base import Array
+from .._base import checks as check
+from .._engine import Dynamics, Halt, Runner
+from .laws import Law
+from .signals import samples_in, split_delay
+
+
+class PerThread(threading.local):
+    """Holds a helper that has memory. No other thread sees it, and no copy gets it."""
+
+    helper: Any = None
+
+    def get(self, make: Callable[[], Any]) -> Any:
+        self.helper = self.helper or make()
+        return self.helper
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PerThread, ()
+
+
+def nearest_mode(value: float, count: int, name: str) -> int:
+    """A mode that python-control may have nudged, in its search for a slope or a root."""
+    if value % 1 == 0:
+        return check.mode_index(value, count, name)
+    return int(np.clip(np.round(check.array(value, name)), 0, count - 1))
+
+
+class SwitchingIOSystem(ct.NonlinearIOSystem):
+    """An I/O system whose `maps` has an `update`, an `output` and a `kept_at`."""
+
+    def __init__(self, maps: Any, name: str | None, **signals: Any) -> None:
+        if name is not None:
+            check.instance(name, str, "name")
+        self._maps = maps
+        super().__init__(maps.update, maps.output, dt=maps.dt, name=name, **signals)
+
+    def linearize(self, x0: Any, u0: Any = None, *args: Any, **options: Any) -> Any:
+        """As python-control's, but no difference reaches into another mode."""
+        if isinstance(x0, ct.OperatingPoint):
+            x0, u0 = x0.states, x0.inputs if u0 is None else u0
+        point = [
+            np.r_[given, np.zeros(max(size - len(given), 0))]
+            for value, size in ((x0, self.nstates), (u0, self.ninputs))
+            for given in [_flat(value, size)]
+        ]
+        kept = self._maps.kept_at(*point)
+        labels = self.input_labels, self.output_labels, self.state_labels
+        signals = dict(zip(("inputs", "outputs", "states"), labels, strict=True))
+        twin = ct.nlsys(kept.update, kept.output, dt=self.dt, name=self.name, **signals)
+        return twin.linearize(x0, u0, *args, **options)
+
+
+def _flat(value: Any, size: int) -> Array:
+    """A point as python-control reads it: one number for all, or a list of parts."""
+    if value is None or np.isscalar(value):
+        return np.full(size, value or 0.0)
+    return np.concatenate([np.zeros(0), *map(np.ravel, value)])
+
+
+@dataclass(frozen=True, eq=False)
+class SampledPlant:
+    """The maps from one tick to the next.
+
+    The readings on their way are kept as differences from the present state and mode.
+    So zeros mean that the plant was at rest, as they do for the commands in transit.
+    """
+
+    dynamics: Dynamics
+    law: Law
+    C: Array
+    D: Array
+    delays: Array
+    output_delay: float
+    dt: float
+    mode: int | None = None  # to be kept whatever the law says
+    runners: PerThread = field(default_factory=PerThread)
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """How many commands and readings are in transit."""
+        longest = self.delays.max() + self.output_delay * self.D.any()
+        return samples_in(longest, self.dt), samples_in(self.output_delay, self.dt)
+
+    def kept_at(self, state: Array, u: Array) -> "SampledPlant":
+        mode = self._unpack(state, u)[1]
+        kept = self.dynamics.kept_in(mode)
+        return replace(self, dynamics=kept, mode=mode, runners=PerThread())
+
+    def update(self, t: float, state: Array, u: Array, params: Any) -> Array:
+        x, mode, line, readings = self._unpack(state, u)
+        runner = self.runners.get(lambda: Runner(self.dynamics, self.dt))
+        runner.begin(x, mode)
+        splits = [split_delay(delay, self.dt) for delay in self.delays]
+        due = self.dt - (split_delay(self.output_delay, self.dt)[1] or self.dt)
+        edges = sorted({0.0, due, self.dt, *(fraction for _, fraction in splits)})
+        for start, stop in pairwise(edges):
+            if start == due:
+                readings = np.r_[readings, [np.r_[runner.flow.x, mode]]][1:]
+            held = [
+                line[-1 - whole - (start < rest), j]
+                for j, (whole, rest) in enumerate(splits)
+            ]
+            try:
+                mode = runner.hold(held, mode, stop - start, start)
+            except Halt as halt:
+                when = f"At t = {t + runner.flow.cursor.time:.9g}"
+                raise runner.explain(halt, when) from None
+        lags = readings - np.r_[runner.flow.x, mode]
+        return np.r_[runner.flow.x, mode + 1, line[1:].ravel(), lags.ravel()]
+
+    def output(self, t: float, state: Array, u: Array, params: Any) -> Array:
+        x, mode, line, readings = self._unpack(state, u)
+        if len(readings):
+            x, mode = readings[0, :-1], int(readings[0, -1])
+        y = self.C[mode] @ x
+        if self.D.any():
+            ages = [samples_in(delay + self.output_delay, self.dt) for delay in self.delays]
+            y += self.D[mode] @ [line[-1 - age, j] for j, age in enumerate(ages)]
+        return np.r_[y, x, mode]
+
+    def _unpack(self, state: Array, u: Array) -> tuple[Array, int, Array, Array]:
+        """X, its mode, the commands up to u, and the readings of (X, mode) in transit."""
+        (count, n, m), (commands, _) = self.dynamics.B.shape, self.counts
+        x, (code,), line, lags = np.split(
+            np.asarray(state, float), [n, n + 1, n + 1 + commands * m]
+        )
+        mode = self.mode
+        if mode is None:
+            code = nearest_mode(code, count + 1, "the state mode_code")
+            mode = self.law._select(x, code - 1 if code else None)
+        readings = lags.reshape(-1, n + 1) + np.r_[x, mode]
+        readings[:, -1] = np.clip(readings[:, -1].round(), 0, count - 1)
+        return x, mode, np.r_[line, u].reshape(-1, m), readings
+
+
+class PlantIOSystem(SwitchingIOSystem):
+    """See `SwitchedSystem.to_iosystem`."""
+
+    def __init__(
+        self, plant: SampledPlant, labels: dict[str, list[str]], name: str | None
+    ) -> None:
+        shown, states = _outputs_to_show(plant, labels), labels["states"]
+        commands, readings = plant.counts
+        super().__init__(
+            replace(plant, C=plant.C[:, shown], D=plant.D[:, shown]),
+            name,
+            inputs=labels["inputs"],
+            outputs=[*(labels["outputs"][k] for k in shown), *states, "mode"],
+            states=[
+                *states,
+                "mode_code",
+                *numbered("transit", commands * len(labels["inputs"])),
+                *numbered("reading", readings * (len(states) + 1)),
+            ],
+        )
+
+
+def numbered(name: str, count: int) -> list[str]:
+    """Labels in python-control's style."""
+    return [f"{name}[{k}]" for k in range(count)]
+
+
+def _outputs_to_show(plant: SampledPlant, labels: dict[str, list[str]]) -> list[int]:
+    """The outputs, less those that are a state under that state's own name."""
+    states, outputs = labels["states"], labels["outputs"]
+    if "mode" in (*states, *outputs):
+        raise ValueError("modes: the signal name 'mode' is needed for the mode; rename it")
+    for k, name in enumerate(outputs):
+        if name in states:
+            row = np.eye(len(states))[states.index(name)]
+            if (plant.C[:, k] != row).any() or plant.D[:, k].any():
+                raise ValueError(
+                    f"modes: the output {name!r} differs from the state of that name; "
+                    "rename one of them"
+                )
+    return [k for k, name in enumerate(outputs) if name not in states]
