@@ -16,6 +16,7 @@ from ._control import (
 from ._model import (
     Ellipsoidal,
     FunctionLaw,
+    GuardLaw,
     MaxQuadratic,
     MinQuadratic,
     Polyhedral,
@@ -37,6 +38,7 @@ __all__ = [
     "Design",
     "Ellipsoidal",
     "FunctionLaw",
+    "GuardLaw",
     "MaxQuadratic",
     "MinQuadratic",
     "Observer",

@@ -2,6 +2,7 @@
 
 from . import signals
 from .gains import check_gain_entries, lone_gains, signed_gains
+from .guard_law import GuardLaw
 from .iosystem import PerThread, SwitchingIOSystem, nearest_mode, numbered
 from .laws import (
     Contest,
@@ -34,6 +35,7 @@ __all__ = [
     "Contest",
     "Ellipsoidal",
     "FunctionLaw",
+    "GuardLaw",
     "Ladder",
     "Law",
     "MaxQuadratic",

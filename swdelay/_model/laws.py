@@ -63,6 +63,11 @@ class Law(Frozen):
         return Dynamics(A, B, offsets, self._widened, self._plain, None, self._advice)
 
     @property
+    def _opaque(self) -> str | None:
+        """Why a proof must allow for any mode at any state, if it must."""
+        return None
+
+    @property
     def _advice(self) -> str:
         """How to stop switches from piling up."""
         return "add hysteresis to the law" + (
@@ -294,7 +299,8 @@ class FunctionLaw(Law):
     """The mode that a Python function gives.
 
     A function can only be probed, so this law is slow, cannot slide, and may miss a
-    visit during which the state moves by less than 1%. Prefer a built-in law.
+    visit during which the state moves by less than 1%. Prefer a built-in law,
+    or `GuardLaw`.
 
     Parameters
     ----------
@@ -332,6 +338,10 @@ class FunctionLaw(Law):
         anywhere = (whole_space(A.shape[1]),) * self.nmodes
         ask = partial(self._select, mode=None)
         return Dynamics(A, B, offsets, anywhere, anywhere, ask, self._advice)
+
+    @property
+    def _opaque(self) -> str:
+        return "a FunctionLaw does not show its regions"
 
     @property
     def _advice(self) -> str:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Array
-from .._model import Contest, FunctionLaw, Ladder
+from .._model import Contest, Ladder
 from .lmi import MARGIN, is_empty
 from .plant import Cell, Plant, padded, symmetric, unit
 from .polyhedra import HAIRLINE, span
@@ -62,8 +62,8 @@ class Borders(NamedTuple):
 
 def find_borders(plant: Plant) -> Borders:
     """The switches and meetings of a plant's law."""
-    if isinstance(plant.law, FunctionLaw):
-        return Borders([], [], [], "a FunctionLaw does not show its regions")
+    if plant.law._opaque:
+        return Borders([], [], [], plant.law._opaque)
     if blur := _blur(plant):
         return Borders([], [], [], blur)
     groups = list(combinations(range(len(plant.A)), 2))
@@ -195,6 +195,8 @@ def _exits(plant: Plant, old: int, new: int) -> list[int]:
         exit = edges[old + 1] + band if new > old else edges[old] - band
         lands = edges[new] - slack <= exit <= edges[new + 1] + slack
         return [int(new > old > 0)] if lands else []
+    if len(cell.forms):
+        return list(range(len(cell.forms)))
     if span(cell.meet(plant.plain[new]).faces) is None:
         return []
     return np.flatnonzero(cell.faces[:, :-1].any(axis=1)).tolist()

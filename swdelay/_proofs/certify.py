@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._base import Array
 from .._base import checks as check
-from .._model import FunctionLaw, Polyhedral, SwitchedSystem, check_system, signed_gains
+from .._model import GuardLaw, Polyhedral, SwitchedSystem, check_system, signed_gains
 from . import family
 from .borders import Borders, Switch, find_borders, sliding_groups
 from .certificate import Certificate, among
@@ -117,7 +117,7 @@ def certify_feedback(
 def obstacle(system: SwitchedSystem, plant: Plant) -> Failure | None:
     """What rules out a certificate whatever the gains."""
     origin, law = np.zeros(system.nstates), system._law
-    if isinstance(law, Polyhedral):
+    if isinstance(law, Polyhedral) or (isinstance(law, GuardLaw) and law._is_flat):
         z = uncovered([cell.faces for cell in plant.plain])
         if z is not None:
             return Failure(
@@ -125,20 +125,25 @@ def obstacle(system: SwitchedSystem, plant: Plant) -> Failure | None:
                 "loop is not defined. Widen a region or add one.",
                 (plant.T @ z)[:-1],
             )
+    elif isinstance(law, GuardLaw) and not law._plainly_covers():
+        return Failure(
+            "No certificate found: the law's curved regions may leave a gap, where the "
+            "loop is not defined. Give neighbouring modes one guard with opposite signs."
+        )
     drifting = np.flatnonzero(system.offsets.any(axis=1))
     for mode in drifting:
-        opaque = isinstance(law, FunctionLaw)
-        if law(origin) == mode if opaque else plant.widened[mode].holds_origin():
+        if law(origin) == mode if law._opaque else plant.widened[mode].holds_origin():
             return Failure(
                 f"No certificate: the origin is no equilibrium. Mode {mode} can be active "
                 f"there, and its offset is {system.offsets[mode].tolist()}. Measure the "
                 "states and inputs from an equilibrium.",
                 origin,
             )
-    if isinstance(law, FunctionLaw) and len(drifting):
+    if law._opaque and len(drifting):
         return Failure(
-            f"No certificate found: mode {drifting[0]} has an offset, and a FunctionLaw "
-            "does not show that the mode keeps away from the origin. Use a built-in law."
+            f"No certificate found: mode {drifting[0]} has an offset, which needs a "
+            f"proof that the mode keeps away from the origin, but {law._opaque}. Use a "
+            "law with flat guards, or quadratic ones centred on the origin."
         )
     return None
 
@@ -178,7 +183,7 @@ def _search(plant: Plant, borders: Borders) -> Proof | Failure:
 
 def _instability(plant: Plant) -> Failure | None:
     """A motion that grows without ever leaving its mode, near the origin at least."""
-    if isinstance(plant.law, FunctionLaw):
+    if plant.law._opaque:
         return None
     for mode, cell in enumerate(plant.plain):
         if not cell.holds_origin():
@@ -241,8 +246,8 @@ def _check_claim(plant: Plant, claim: Claim, forms: Array) -> Failure | None:
     }[claim.kind]
     if w is None:
         return _undecided(f"V {holds} in mode {claim.mode}")
-    unknown = isinstance(plant.law, FunctionLaw)
-    note = " Under a FunctionLaw, every mode is checked at every state." if unknown else ""
+    unknown = plant.law._opaque
+    note = f" Every mode is checked at every state: {unknown}." if unknown else ""
     return _refused(
         f"V {fails} in mode {claim.mode} at the witness.{note}",
         user_state(plant, claim.zone, w),

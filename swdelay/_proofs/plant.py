@@ -8,7 +8,7 @@ from scipy.linalg import block_diag, solve_continuous_lyapunov
 from .._base import Array
 from .._base import checks as check
 from .._engine import Region, whole_space
-from .._model import Contest, FunctionLaw, Law, SwitchedSystem
+from .._model import Contest, Law, SwitchedSystem
 
 MAX_STATES = 30
 # Changing coordinates multiplies rounding by this at most, which the margins cover.
@@ -85,9 +85,9 @@ def padded(matrices: Array) -> Array:
 
 
 def regions(system: SwitchedSystem, *, widened: bool) -> tuple[Region, ...]:
-    """The law's regions. For all we know, a FunctionLaw picks any mode anywhere."""
+    """The law's regions. For all we know, an opaque law picks any mode anywhere."""
     law = system._law
-    if isinstance(law, FunctionLaw):
+    if law._opaque:
         return (whole_space(system.nstates),) * law.nmodes
     return law._widened if widened else law._plain
 
