@@ -104,6 +104,10 @@ def open_plant(system: SwitchedSystem, rate: float) -> Plant:
 
 
 def _working_plant(system: SwitchedSystem, A: Array, B: Array, rate: float) -> Plant:
+    if system.nstates == 0:
+        raise ValueError(
+            "system must have states for a proof or a design, got a plain gain; add its lag"
+        )
     check.at_most(
         system.nstates, MAX_STATES, "system: states in a certificate", "reduce the model"
     )

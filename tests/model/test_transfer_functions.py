@@ -67,6 +67,8 @@ def test_an_improper_entry_is_named():
 def test_a_gain_is_a_system_with_no_states():
     system = pickle.loads(pickle.dumps(sd.SwitchedSystem(ct.tf(2, 1)).replace(delay=3)))
     assert (system.nstates, system.delay, system.modes[0].D.item()) == (0, 3, 2)
+    with pytest.raises(ValueError, match="must have states for a proof"):
+        sd.design_gains(system, 1)
     with pytest.raises(ValueError, match="some states"):
         sd.SwitchedSystem(system.modes * 2, sd.FunctionLaw(len, 2))
 
