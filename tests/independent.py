@@ -26,6 +26,16 @@ def relay(hysteresis=0, delay=0):
     return sd.SwitchedSystem([mode(0), mode(0)], law, delay, offsets=[1, -1])
 
 
+def heater(delay):
+    """An element and the water that it warms, which loses more heat above 30 degrees."""
+    modes = [
+        ct.ss([[-0.2, 0.2], [0.05, -0.05 - k]], [[1], [0]], [[0, 1]], 0)
+        for k in (0.01, 0.03)
+    ]
+    offsets = [[0, 20 * 0.01], [0, 20 * 0.01 + 30 * 0.02]]
+    return sd.SwitchedSystem(modes, sd.Threshold([0, 1], 30), delay, offsets=offsets)
+
+
 def random_system(rng, kind, delay=0.0, hysteresis=0.1):
     """One to four states, one or two inputs, and two to four modes."""
     n, m, count = rng.integers(1, 5), rng.integers(1, 3), rng.integers(2, 5)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from swdelay._base import Array
-from swdelay._control import predictor
+from swdelay._control import new_predictor
 from swdelay._engine import Stopped
 
 from .._wiring import read_mode, read_vector
@@ -26,7 +26,7 @@ class PredictorOnSolver(OnTimeline):
 
     def start(self, simstate: Any) -> None:
         timeline, system = self._join(simstate), self.system
-        self._engine = predictor.Predictor(system, system.delay, self.T, self.method)
+        self._engine = new_predictor(system, self.T, self.method)
         self._engine.push(self._commands_in_transit())
         for phase, action in ((PREDICT, self._update), (SAMPLE, self._record)):
             timeline.at(0.0, phase, action)

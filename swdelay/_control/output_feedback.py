@@ -275,18 +275,19 @@ def _unwinding_gain(A: Array, B: Array, C: Array, D: Array) -> Array:
     """How the state follows a command that was changed: as a Kalman filter of it would.
 
     For PI that is back-calculation with the integral time. The filter's poles are the
-    controller's zeros, mirrored to be stable; some noise keeps them off the unit circle.
+    controller's zeros, mirrored to be stable; noise a little below the controller's
+    least gain keeps those of Tustin's rule off the unit circle.
     """
-    noise, response = np.zeros(len(C)), B
-    for _ in range(len(A)):
-        noise = np.where(noise > 0, noise, ((C @ response) ** 2).sum(axis=1))
-        response = A @ response
-    if not noise.any():
+    if not len(A):
         return np.zeros(C.T.shape)
-    size = np.sqrt(noise + (D**2).sum(axis=1))
+    points = np.exp(1j * np.geomspace(1e-5, np.pi / 2, 30))[:, None, None]
+    gains = np.linalg.norm(
+        C @ np.linalg.solve(points * np.eye(len(A)) - A, B[None]) + D, axis=2
+    )
+    size = np.maximum(gains.min(axis=0), 1e-6 * gains[-1])
     size[size == 0] = 1
     C, D = C / size[:, None], D / size[:, None]
-    R = D @ D.T + np.diag(noise / size**2 + 1e-12)
+    R = D @ D.T + 0.1 * np.eye(len(D))
     try:
         P = solve_discrete_are(A.T, C.T, B @ B.T, R, s=B @ D.T)
     except (LinAlgError, ValueError):

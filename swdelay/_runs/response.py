@@ -99,7 +99,7 @@ class SwitchedResponse(ct.TimeResponseData):
             for rows in (run.predictions, run.estimates, run.references)
         )
         self._tracked = [self.output_labels[k] for k in run.tracked]
-        self._model_labels = list(run.model_labels or self.state_labels)
+        self._model_labels = list(run.model_labels or system._labels["states"])
         self._system, self._arriving = system, run.arriving
         self._dt, self._ideal, self._held = run.dt, run.ideal, run.held
 
@@ -143,7 +143,7 @@ class SwitchedResponse(ct.TimeResponseData):
         """Every signal that can be drawn or tabled, by group."""
         groups = {
             "outputs": curves(self.output_labels, self.y),
-            "states": curves(self.state_labels, self.x),
+            "states": curves(self.state_labels or [], self.x),
             "inputs": curves(self.input_labels, self.u, held=self._held),
         }
         loads = [f"{name} load" for name in self.input_labels]

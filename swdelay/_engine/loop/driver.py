@@ -59,7 +59,7 @@ class LoopDriver:
         self._loop = pin(
             Loop(
                 self.signals,
-                np.array(tasks, layout.TASK),
+                np.array(tasks, layout.TASK).view(np.recarray),
                 *self._lay_out(),
                 given=np.zeros(widest),
                 result=np.zeros(widest),
@@ -108,7 +108,7 @@ class LoopDriver:
             numbers.append(np.ravel(op.numbers))
             count += numbers[-1].size
         return (
-            np.array(table, layout.OPERATION),
+            np.array(table, layout.OPERATION).view(np.recarray),
             np.array(slots, np.int64),
             np.concatenate(numbers),
         )
