@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from .._base import Array
 from .data import LARGEST, NONE, SMALLEST, Flow, Guards
 from .guards import copy, is_clear, largest, project, settle, side
@@ -31,7 +29,7 @@ _STALL, _MOST_STALLS = 1e-13, 200
 _NUDGE, _MOST_NUDGES = 1e-9, 3
 
 
-@entry  # cached by itself, so that a loop compiled later reuses it
+@entry
 def hold(flow: Flow, mode: int, start: float, duration: float) -> int:
     """Flow for `duration` under flow.u, through every switch. Returns the last mode.
 
@@ -40,8 +38,7 @@ def hold(flow: Flow, mode: int, start: float, duration: float) -> int:
     """
     modes, steps, cursor = flow.modes, flow.modes.steps, flow.cursor
     level, left = len(steps) - 1, duration
-    arrived: Any = np.int64(NONE)  # for a literal, numba would compile next_motion twice
-    sliding, nudges, stalls = False, 0, 0
+    arrived, sliding, nudges, stalls = NONE, False, 0, 0
     cursor.left = NONE
     while left > 0 or arrived != NONE or duration == 0:
         cursor.time = start + (duration - left)

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from .._base import Array
 from .data import EPS, LARGEST, NONE, PLAIN, WIDENED, Flow, Guards
 from .numba_internals.compiled import (
@@ -14,6 +12,7 @@ from .numba_internals.compiled import (
     call_python,
     inlined,
     inner,
+    on_demand,
 )
 from .regions import ROUNDING
 
@@ -92,8 +91,7 @@ def mode_at(flow: Flow, mode: int) -> int:
     if flow.cursor.opaque:
         copy(flow.x, flow.work.end, len(flow.x))
         return call_python(flow.cursor.owner, ASK_LAW)
-    first: Any = np.int64(0)  # for a literal, numba would compile another copy
-    mode = choose(flow, mode, first)
+    mode = choose(flow, mode, 0)
     if mode == NONE:
         raise Halt(GAP)
     return mode
@@ -135,7 +133,7 @@ def is_clear(flow: Flow, mode: int, n: int) -> bool:
     return True
 
 
-@inner
+@on_demand("Python laws")
 def _seems_clear(x: Array, end: Array, width: Array, cursor: Any, mode: int) -> bool:
     floor = probe_floor(x)
     for i in range(len(x)):

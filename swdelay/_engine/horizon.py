@@ -13,7 +13,7 @@ from .._base import Array, fits_memory
 from .data import LARGEST, NONE, Flow
 from .flow import hold, note, spend
 from .guards import copy, is_clear, largest, mode_at
-from .numba_internals.compiled import OVERFLOW, Halt, entry, inlined, unrolled
+from .numba_internals.compiled import OVERFLOW, Halt, entry, inlined, on_demand
 from .numba_internals.pinning import pin
 from .series import set_drive
 
@@ -126,7 +126,7 @@ def predict(flow: Flow, horizon: Horizon, mode: int) -> int:
     return mode
 
 
-@unrolled
+@inlined
 def _leap(flow: Flow, horizon: Horizon, mode: int, k: int) -> int:
     """Jump from command k to the end, or to the first command that may hold a switch."""
     n, m = len(flow.x), len(flow.u)
@@ -184,7 +184,7 @@ def _aim(
         work.width[i] = width
 
 
-@inlined
+@on_demand("Euler's rule")
 def _euler_step(flow: Flow, mode: int, start: float, duration: float) -> int:
     """The paper's left-endpoint rule."""
     x, work, n = flow.x, flow.work, len(flow.x)

@@ -6,7 +6,15 @@ from typing import NamedTuple
 from .._base import Indices
 from .data import EPS, NONE, WIDENED, Flow
 from .guards import PROBE_SPACING, choose, entered, mode_at, probe_floor, side
-from .numba_internals.compiled import ASK_LAW, GAP, Halt, call_python, inlined, inner
+from .numba_internals.compiled import (
+    ASK_LAW,
+    GAP,
+    Halt,
+    call_python,
+    inlined,
+    inner,
+    on_demand,
+)
 from .series import evaluate, expand, expand_slide, first_exit, set_drive, slide_end
 from .tables import SERIES_ORDER
 
@@ -82,7 +90,7 @@ def _free_motion(flow: Flow, mode: int) -> Motion:
     return Motion(mode, NONE, NONE, h, order, end, guard)
 
 
-@inner
+@on_demand("slides")
 def _any_slide(flow: Flow, mode: int, count: int) -> Motion:
     """A slide between two of the first `count` modes tried. It may add more to try."""
     guards, tried = flow.guards, flow.work.tried
@@ -137,7 +145,7 @@ def _slide(flow: Flow, mode: int, partner: int, g: int) -> Motion:
     return Motion(mode, partner, g, h, SERIES_ORDER, end, guard)
 
 
-@inlined
+@on_demand("Python laws")
 def _probed_exit(flow: Flow, mode: int, order: int) -> float:
     """The first s at which a FunctionLaw is seen to give another mode, or inf."""
     work, floor, moved = flow.work, probe_floor(flow.x), 0.0

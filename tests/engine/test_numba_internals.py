@@ -5,6 +5,7 @@ A failure here after an upgrade means that numba changed. It names the file to m
 
 import importlib
 import os
+import re
 import subprocess
 import sys
 from collections import namedtuple
@@ -35,23 +36,33 @@ def relying_on(what, file):
 
 
 def test_the_pipeline_asks_for_small_code():
-    with relying_on("the lowering pass that marks functions optsize", "compact") as compact:
-        compact_double = numba.njit(pipeline_class=compact.CompactPipeline)(lambda x: 2 * x)
+    with relying_on("the lowering pass that marks functions optsize", "pipeline") as ours:
+        compact_double = numba.njit(pipeline_class=ours.Pipeline)(lambda x: 2 * x)
         plain_double = numba.njit(lambda x: 2 * x)
         assert compact_double(21) == plain_double(21) == 42
         assert "optsize" in compact_double.inspect_llvm(compact_double.signatures[0])
         assert "optsize" not in plain_double.inspect_llvm(plain_double.signatures[0])
 
 
-@pytest.mark.parametrize("decorator", ["inner", "inlined", "unrolled"])
-def test_private_options_give_code_that_counts_no_references(decorator):
-    with relying_on(f"the options of `{decorator}`, such as _nrt", "compiled") as compiled:
-        ratio = getattr(compiled, decorator)(lambda values: values[0] / values[1])
-        caller = numba.njit(lambda values: ratio(values))
-        assert caller(np.array([6.0, 3])) == 2
-        assert caller(np.array([1.0, 0])) == np.inf
-        (result,) = ratio.overloads.values()
+def test_a_part_has_no_machine_code_and_counts_no_references():
+    with relying_on("compiling a function only halfway, with no _nrt", "pipeline") as ours:
+        vector = numba.typeof(np.zeros(1))
+        result = ours.compile_part(lambda values: values[0], (vector,), inline=False)
+        assert result.signature.return_type == numba.float64
+        assert not result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
         assert not result.target_context.enable_nrt, "the option _nrt has no effect"
+
+
+@pytest.mark.parametrize("decorator", ["inner", "inlined"])
+def test_an_entry_gathers_the_parts_that_its_parts_call(decorator):
+    with relying_on(f"linking an `{decorator}` function", "compiled") as compiled:
+        part = getattr(compiled, decorator)
+        ratio = part(lambda values: values[0] / values[1])
+        doubled = part(lambda values: 2 * ratio(values))
+        compile_whole = numba.njit(pipeline_class=compiled.Pipeline)
+        caller = compile_whole(lambda values: doubled(values) + ratio(values))
+        assert caller(np.array([6.0, 3])) == 6
+        assert caller(np.array([1.0, 0])) == np.inf
 
 
 def test_a_pinned_tuple_reads_and_writes_the_arrays_in_place():
@@ -95,28 +106,38 @@ from swdelay._engine.numba_internals import compiled
 
 compiled._SOURCE_STAMP = int(sys.argv[1])
 
-@compiled.entry
-def double(x):
-    return 2 * x
+@compiled.on_demand("large numbers")
+def halve(x: int) -> float:
+    if x > 1000:
+        raise compiled.Halt(7)
+    return x / 2
 
-print(double(21), len(double.stats.cache_hits))
+@compiled.entry
+def shrink(x: int) -> float:
+    return halve(x) if x > 100 else 1.0
+
+try:
+    for x in sys.argv[2:]:
+        print(shrink(int(x)))
+except compiled.Halt as halt:
+    print(*halt.args)
 """
 
 
-def test_the_cache_follows_the_source_stamp_and_compiling_is_announced(tmp_path):
+def test_code_is_compiled_and_announced_when_reached_and_cached_by_its_stamp(tmp_path):
     (tmp_path / "program.py").write_text(PROGRAM)
 
-    def run(stamp):
+    def run(*arguments):
         done = subprocess.run(
-            [sys.executable, tmp_path / "program.py", stamp],
+            [sys.executable, tmp_path / "program.py", *arguments],
             env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
             capture_output=True,
             text=True,
         )
         assert done.returncode == 0, done.stderr[-250:]
-        return done.stdout.split(), "compiling the engine" in done.stderr
+        return done.stdout.split(), re.findall("compiling its (.*). This", done.stderr)
 
-    with relying_on("the cache's keys, or the event of compiling", "compiled"):
-        assert run("1") == (["42", "0"], True)
-        assert run("1") == (["42", "1"], False)
-        assert run("2") == (["42", "0"], True)
+    with relying_on("calls by pointer, the cache's keys or the compile event", "compiled"):
+        assert run("1", "5") == (["1.0"], ["engine"])
+        assert run("1", "300", "2000") == (["150.0", "7"], ["code for large numbers"])
+        assert run("2", "300") == (["150.0"], ["engine", "code for large numbers"])

@@ -42,7 +42,7 @@ print(*response.states[:, -1])
 def test_compiled_cached_and_plain_python_agree(tmp_path):
     plain = python(RUN, tmp_path, NUMBA_DISABLE_JIT="1")
     first, second = python(RUN, tmp_path), python(RUN, tmp_path)
-    assert first.stderr.count("compiling") <= 1 and "compiling" not in second.stderr
+    assert first.stderr.count("its engine") <= 1 and "compiling" not in second.stderr
     results = [np.array(each.stdout.split(), float) for each in (plain, second)]
     assert_allclose(*results, rtol=1e-11)
 

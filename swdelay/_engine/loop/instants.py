@@ -2,12 +2,10 @@
 
 from math import inf
 
-import numpy as np
-
 from ..data import NONE, WIDENED
 from ..flow import hold
 from ..guards import is_strict, mode_at, side
-from ..numba_internals.compiled import inlined, inner
+from ..numba_internals.compiled import inlined, inner, on_demand
 from .layout import MODE, PARTNER, SHARE, TIME, TIME_ROUNDING, Loop
 
 
@@ -49,7 +47,7 @@ def flow_until(loop: Loop, until: float) -> None:
     signals[TIME] = now + (duration - left) if left > slack(loop, until) else until
 
 
-@inner
+@on_demand("diagrams")
 def settle(loop: Loop) -> None:
     """Take up the motion that goes with the signals as they are now."""
     flow, cursor, guards = loop.flow, loop.flow.cursor, loop.flow.guards
@@ -59,7 +57,7 @@ def settle(loop: Loop) -> None:
     for g in range(guards.first[WIDENED, mode, 0], guards.first[WIDENED, mode, -1]):
         unsure |= side(guards, g, flow.x) + is_strict(guards, g) > 0
     if unsure:  # where the state is going decides
-        mode = hold(flow, mode, loop.signals[TIME], np.float64(0))
+        mode = hold(flow, mode, loop.signals[TIME], 0.0)
     cursor.mode = loop.signals[MODE] = mode
     loop.signals[PARTNER], loop.signals[SHARE] = cursor.partner, cursor.share
 

@@ -6,7 +6,7 @@ from typing import Any
 from ..._base import Array
 from ..data import EPS
 from ..flow import hold
-from ..numba_internals.compiled import MAKE_ROOM, call_python, inlined, inner
+from ..numba_internals.compiled import MAKE_ROOM, call_python, inlined, inner, on_demand
 from ..polynomials import DEGREE, NODES, TO_CHEBYSHEV, TO_POWERS
 from .instants import next_alarm, read_row, slack
 from .layout import TIME, Loop, Tape
@@ -53,7 +53,7 @@ def receive(loop: Loop, tape: Tape, width: int) -> None:
     loop.signals[tape.alarm[0]] = rows[ends[0], 0] if ends[0] < ends[1] else inf
 
 
-@inner
+@on_demand("delay lines")
 def chord(loop: Loop, op: Any) -> None:
     """Mend the slope of the last straight piece, and start the next with that slope.
 
@@ -79,7 +79,7 @@ def chord(loop: Loop, op: Any) -> None:
     memory[0], memory[1] = now, delay
 
 
-@inner
+@on_demand("delay lines")
 def follow(loop: Loop, op: Any) -> None:
     """Send a flowing signal as polynomial pieces, each as long as the tolerance allows.
 

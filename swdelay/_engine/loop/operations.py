@@ -15,7 +15,7 @@ from ..numba_internals.compiled import (
     call_python,
     entry,
     inlined,
-    inner,
+    on_demand,
 )
 from . import layout
 from .instants import read_row, settle
@@ -136,7 +136,7 @@ def _on_tape(loop: Loop, op: Any, reads: int, writes: int) -> None:
         follow(loop, op)
 
 
-@inner
+@on_demand("diagrams")
 def _read(loop: Loop, op: Any, writes: int) -> None:
     signals = loop.signals
     for k in range(writes):
