@@ -1,6 +1,7 @@
 """The compiled flow, predictor and loop. Everything here trusts its arrays."""
 
 from . import polynomials
+from .combinations import Combination, Combinations
 from .data import LARGEST, NONE, WIDENED
 from .driver import Predictor, Runner, Stopped, Switching
 from .dynamics import Dynamics
@@ -19,6 +20,8 @@ __all__ = [
     "ROUNDING",
     "TIME_ROUNDING",
     "WIDENED",
+    "Combination",
+    "Combinations",
     "Dynamics",
     "Halt",
     "LoopDriver",

@@ -122,15 +122,21 @@ class Runner:
         if reason == compiled.GAP:
             return ValueError(f"{when} {gap_message(x, 'at or just beyond')}")
         if reason == compiled.OVERFLOW:
-            return Stopped(f"{when} the state diverged past {LARGEST:g}")
-        if reason == compiled.UNDEFINED:
-            trouble = "no motion is defined"
-        else:
-            trouble = "switches pile up without end"
+            return self._diverged(when)
         return Stopped(
-            f"{when} {trouble} among modes {self._modes_in_play()} at the state "
-            f"{x.tolist()}; {self.dynamics.advice}"
+            f"{when} {self._stuck(reason)} among modes {self._modes_in_play()} at the "
+            f"state {x.tolist()}; {self.dynamics.advice}"
         )
+
+    @staticmethod
+    def _diverged(when: str) -> Stopped:
+        return Stopped(f"{when} the state diverged past {LARGEST:g}")
+
+    @staticmethod
+    def _stuck(reason: int) -> str:
+        if reason == compiled.UNDEFINED:
+            return "no motion is defined"
+        return "switches pile up without end"
 
     def _shown(self, x: Array) -> Array:
         return x[: len(x) - self.dynamics.hidden]

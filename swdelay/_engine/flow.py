@@ -70,7 +70,7 @@ def hold(flow: Flow, mode: int, start: float, duration: float) -> int:
         note(flow, mode, partner)
         if paused:
             cursor.left = left
-        if sliding and (duration == 0 or not paused):
+        if sliding:
             _note_share(flow, motion, mode, 0.0)
         if paused or left == 0:
             break

@@ -147,6 +147,30 @@ class LoopDriver:
         except compiled.Halt as halt:
             raise self._explain(halt, "") from None
 
+    def peek(self, ahead: float, task: Task) -> Array:
+        """The signals if the present motion went on for a while, and a task were done.
+
+        It looks no further than the motion lasts, and leaves the loop as it was.
+        """
+        flow, states, signals = self.plant.flow, self._loop.states, self.signals
+        cursor, status = flow.cursor.base, self._loop.status.base
+        saved = signals.copy(), cursor.copy(), status.copy()
+        try:
+            flow.x[:] = signals[states]
+            self.plant.hold(flow.u, flow.cursor.mode, ahead, self.time)
+            signals[states] = flow.x
+            signals[layout.TIME] += ahead - max(flow.cursor.left, 0)
+            self.perform(task)
+            return signals.copy()
+        finally:
+            signals[:], cursor[:], status[:] = saved
+            flow.x[:] = signals[states]
+
+    def next_alarm(self) -> float:
+        """When the next task is due."""
+        alarms = self.signals[self._loop.tasks["alarm"]]
+        return float(alarms[alarms > -np.inf].min(initial=np.inf))
+
     def stop(self) -> None:
         """End the run once the present instant is done."""
         self._loop.status.stopped = True

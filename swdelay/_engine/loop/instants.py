@@ -6,7 +6,7 @@ from ..data import NONE, WIDENED
 from ..flow import hold
 from ..guards import is_strict, mode_at, side
 from ..numba_internals.compiled import inlined, inner, on_demand
-from .layout import MODE, PARTNER, SHARE, TIME, TIME_ROUNDING, Loop
+from .layout import MODE, TIME, TIME_ROUNDING, Loop
 
 
 @inlined
@@ -41,9 +41,9 @@ def flow_until(loop: Loop, until: float) -> None:
         mode = hold(flow, flow.cursor.mode, now, duration)
         for i in range(len(flow.x)):
             signals[loop.states[i]] = flow.x[i]
-        left, signals[SHARE] = flow.cursor.left, flow.cursor.share
-        if left == NONE:  # at a pause the signals keep the old motion, until SETTLE
-            signals[MODE], signals[PARTNER] = mode, flow.cursor.partner
+        left = flow.cursor.left
+        if left == NONE:  # at a pause the signals keep the old mode, until SETTLE
+            signals[MODE] = mode
     signals[TIME] = now + (duration - left) if left > slack(loop, until) else until
 
 
@@ -59,7 +59,6 @@ def settle(loop: Loop) -> None:
     if unsure:  # where the state is going decides
         mode = hold(flow, mode, loop.signals[TIME], 0.0)
     cursor.mode = loop.signals[MODE] = mode
-    loop.signals[PARTNER], loop.signals[SHARE] = cursor.partner, cursor.share
 
 
 @inlined
@@ -72,14 +71,10 @@ def _load(loop: Loop) -> None:
 
 
 @inner
-def read_row(loop: Loop, row: int, mode: int, partner: int, share: float) -> float:
-    """One signal at flow.x. In a slide it is the two modes' average."""
-    x, readout = loop.flow.x, loop.readout
-    value = 0.0
-    for each in (mode, partner):
-        if each != NONE:
-            total = readout[each, row, len(x)]
-            for i in range(len(x)):
-                total += readout[each, row, i] * x[i]
-            value = total if each == mode else value + share * (total - value)
-    return value
+def read_row(loop: Loop, row: int, mode: int) -> float:
+    """One signal at flow.x."""
+    x = loop.flow.x
+    total = loop.readout[mode, row, len(x)]
+    for i in range(len(x)):
+        total += loop.readout[mode, row, i] * x[i]
+    return total

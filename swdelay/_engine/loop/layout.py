@@ -11,8 +11,8 @@ from ..horizon import Horizon
 # Times this close, relative to their size, differ only by rounding: 0.3 / 0.1 is 3.
 TIME_ROUNDING = 16 * EPS
 
-# The signals that every loop has. The last three are the flow's motion.
-ZERO, TIME, MODE, PARTNER, SHARE, FIXED_SIGNALS = range(6)
+# The signals that every loop has. The mode is the flow's.
+ZERO, TIME, MODE, FIXED_SIGNALS = range(4)
 
 # The kinds of operation. ops.py says what each does.
 COPY, AFFINE, CLIP, JUMP = range(4)
@@ -23,7 +23,7 @@ SETTLE, READ, CALL = range(16, 19)
 OPERATION = np.dtype(
     [
         ("kind", "i8"),
-        ("item", "i8"),  # which model, tape or row; for a JUMP, where to
+        ("target", "i8"),  # which model, tape or row; for a JUMP, where to
         ("ins", "i8"),  # it reads the signals slots[ins:outs]
         ("outs", "i8"),  # and writes slots[outs:end]
         ("end", "i8"),

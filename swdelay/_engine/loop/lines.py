@@ -4,7 +4,7 @@ from math import inf
 from typing import Any
 
 from ..._base import Array
-from ..data import EPS
+from ..data import EPS, NONE
 from ..flow import hold
 from ..numba_internals.compiled import MAKE_ROOM, call_python, inlined, inner, on_demand
 from ..polynomials import DEGREE, NODES, TO_CHEBYSHEV, TO_POWERS
@@ -72,10 +72,10 @@ def chord(loop: Loop, op: Any) -> None:
         for k in range(width):
             piece[width + k] = (before[k] - old[2 + k]) / age * unit
             piece[k] = old[2 + k] + piece[width + k] * late / unit
-        send(loop, op.item, old[1] - age + late, piece)
+        send(loop, op.target, old[1] - age + late, piece)
     for k in range(width):
         piece[k] = after[k]
-    send(loop, op.item, delay, piece)
+    send(loop, op.target, delay, piece)
     memory[0], memory[1] = now, delay
 
 
@@ -119,7 +119,7 @@ def follow(loop: Loop, op: Any) -> None:
         if error <= 1:
             break
         length *= min(0.9 * error ** (-1 / DEGREE), 0.8)
-    send(loop, op.item, delay, piece)
+    send(loop, op.target, delay, piece)
     memory[0], memory[1] = now + max(1.02 * length, shortest), now
     growth = min(0.9 * max(error, EPS) ** (-1 / DEGREE), 4.0)
     memory[2] = min(max(growth * length, 0.25 * memory[2]), numbers[3 + width])
@@ -139,9 +139,10 @@ def _look_ahead(loop: Loop, length: float, rows: Array, peaks: Array) -> float:
                 reached = min(length * NODES[node] - cursor.left, length * (1 - EPS))
                 break
         for k in range(len(rows)):
-            loop.samples[node, k] = read_row(
-                loop, int(rows[k]), mode, partner, cursor.share
-            )
+            value = read_row(loop, int(rows[k]), mode)
+            if partner != NONE:  # a line carries the average of a slide's chatter
+                value += cursor.share * (read_row(loop, int(rows[k]), partner) - value)
+            loop.samples[node, k] = value
     for k in range(len(rows)):  # the peak so far, and never less than its own rounding
         terms = 0.0
         for i in range(len(flow.x)):

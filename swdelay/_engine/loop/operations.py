@@ -15,11 +15,10 @@ from ..numba_internals.compiled import (
     call_python,
     entry,
     inlined,
-    on_demand,
 )
 from . import layout
 from .instants import read_row, settle
-from .layout import MODE, PARTNER, SHARE, Loop
+from .layout import MODE, Loop
 from .lines import append, chord, follow, receive, send
 
 
@@ -50,7 +49,7 @@ def perform(loop: Loop, first: int, last: int) -> None:
             same = True
             for k in range(reads >> 1):
                 same &= given[2 * k] == given[2 * k + 1]
-            at = op.item if same else at
+            at = op.target if same else at
         elif kind <= layout.HOLD:
             _on_model(loop, op, writes)
         elif kind <= layout.FOLLOW:
@@ -58,9 +57,11 @@ def perform(loop: Loop, first: int, last: int) -> None:
         elif kind == layout.SETTLE:
             settle(loop)
         elif kind == layout.READ:
-            _read(loop, op, writes)
+            for k in range(writes):
+                row = int(loop.numbers[op.numbers + k])
+                result[k] = read_row(loop, row, int(signals[MODE]))
         else:
-            loop.status.subject = op.item
+            loop.status.subject = op.target
             call_python(loop.status.owner, CALL_BACK)
         for k in range(writes):
             signals[slots[op.outs + k]] = result[k]
@@ -68,9 +69,9 @@ def perform(loop: Loop, first: int, last: int) -> None:
 
 @inlined
 def _affine(loop: Loop, op: Any, reads: int, writes: int) -> None:
-    """The first input picks one of op.item maps. Its column holds the offsets."""
+    """The first input picks one of op.target maps. Its column holds the offsets."""
     given, numbers, mode = loop.given, loop.numbers, loop.given[0]
-    if not 0 <= mode < op.item or mode != int(mode):
+    if not 0 <= mode < op.target or mode != int(mode):
         raise Halt(NO_SUCH_MODE)
     row = op.numbers + int(mode) * reads * writes
     for k in range(writes):
@@ -85,9 +86,9 @@ def _affine(loop: Loop, op: Any, reads: int, writes: int) -> None:
 @inlined
 def _on_model(loop: Loop, op: Any, writes: int) -> None:
     """All but PUSH read a mode and a state, and write a mode and perhaps a state."""
-    model, given = loop.models[op.item], loop.given
+    model, given = loop.models[op.target], loop.given
     if op.kind == layout.PUSH:
-        push(model, loop.horizons[op.item], given[: len(model.u)])
+        push(model, loop.horizons[op.target], given[: len(model.u)])
         return
     mode, n = int(given[0]), len(model.x)
     if not NONE <= mode < len(model.modes.A) or mode != given[0]:
@@ -98,7 +99,7 @@ def _on_model(loop: Loop, op: Any, writes: int) -> None:
     if op.kind == layout.SELECT:
         mode = mode_at(model, mode)
     elif op.kind == layout.PREDICT:
-        mode = predict(model, loop.horizons[op.item], mode)
+        mode = predict(model, loop.horizons[op.target], mode)
     else:
         for j in range(len(model.u)):
             model.u[j] = given[1 + n + j]
@@ -110,14 +111,14 @@ def _on_model(loop: Loop, op: Any, writes: int) -> None:
 
 @inlined
 def _on_tape(loop: Loop, op: Any, reads: int, writes: int) -> None:
-    tape, given, result = loop.tapes[op.item], loop.given, loop.result
+    tape, given, result = loop.tapes[op.target], loop.given, loop.result
     rows, ends = tape.rows, tape.ends
     if op.kind == layout.PLAY:
         for k in range(writes):
             result[k] = rows[ends[0], k]
         ends[0] = min(ends[0] + 1, ends[1] - 1)
     elif op.kind == layout.RECORD:
-        append(loop, op.item, given[:reads])
+        append(loop, op.target, given[:reads])
     elif op.kind == layout.REMEMBER:  # on a ring, whose oldest row is at ends[0]
         for k in range(reads):
             rows[ends[0], k] = given[k]
@@ -127,21 +128,10 @@ def _on_tape(loop: Loop, op: Any, reads: int, writes: int) -> None:
             column = int(loop.numbers[op.numbers + k])
             result[k] = rows[ends[0] - int(given[k]), column]
     elif op.kind == layout.SEND:
-        send(loop, op.item, loop.numbers[op.numbers] + given[0], given[1:reads])
+        send(loop, op.target, loop.numbers[op.numbers] + given[0], given[1:reads])
     elif op.kind == layout.RECEIVE:
         receive(loop, tape, writes)
     elif op.kind == layout.CHORD:
         chord(loop, op)
     else:
         follow(loop, op)
-
-
-@on_demand("diagrams")
-def _read(loop: Loop, op: Any, writes: int) -> None:
-    signals = loop.signals
-    for k in range(writes):
-        row, averaged = loop.numbers[op.numbers + k], loop.numbers[op.numbers + writes + k]
-        partner = int(signals[PARTNER]) if averaged else NONE
-        loop.result[k] = read_row(
-            loop, int(row), int(signals[MODE]), partner, signals[SHARE]
-        )

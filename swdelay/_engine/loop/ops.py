@@ -165,9 +165,9 @@ def settle() -> Op:
     return Op(layout.SETTLE)
 
 
-def read(outs: Slots, rows: Sequence[int], averaged: Sequence[bool]) -> Op:
-    """outs = rows of the readout. In a slide, those marked are the two modes' average."""
-    return Op(layout.READ, outs, (), [*rows, *averaged])
+def read(outs: Slots, rows: Sequence[int]) -> Op:
+    """outs = rows of the readout, at the flow's state and mode as last settled."""
+    return Op(layout.READ, outs, (), rows)
 
 
 def call(function: Callable[[Array], None]) -> Op:

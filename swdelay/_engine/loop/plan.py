@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base import Array
-from ..data import NONE
 from . import layout, ops
 from .ops import Op, Rows, Slots
 
@@ -31,7 +30,6 @@ class Plan:
 
     def __init__(self) -> None:
         self.initial: list[float] = [0.0] * layout.FIXED_SIGNALS
-        self.initial[layout.PARTNER] = NONE
         self.tasks: list[Task] = []
         self._always, self._never = self.constant(-inf), self.constant(inf)
 
