@@ -1,8 +1,9 @@
 """A function evaluated over a named grid, on one core or many."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from math import prod
 from numbers import Real
@@ -118,7 +119,11 @@ class Sweep:
 
 
 def sweep(
-    function: Callable[..., Any], grid: Mapping[str, Any], *, n_jobs: int | None = None
+    function: Callable[..., Any],
+    grid: Mapping[str, Any],
+    *,
+    n_jobs: int | None = None,
+    n_threads: int | None = None,
 ) -> Sweep:
     """Call ``function(**point)`` at every point of a grid.
 
@@ -133,6 +138,10 @@ def sweep(
     n_jobs : int, optional
         How many processes joblib uses; -1 means one for each core. The default is this
         process alone, or what ``joblib.parallel_config`` says, such as a Dask cluster.
+    n_threads : int, optional
+        How many threads to use instead; -1 means one for each core. They start at once,
+        and run side by side while they are in a simulation's compiled loop. The function
+        must not change what its calls share, such as a figure or a random generator.
 
     Returns
     -------
@@ -160,7 +169,7 @@ def sweep(
 
     axes = _read_grid(grid)
     _check_function(function, axes)
-    _check_jobs(n_jobs)
+    workers = _read_workers(n_jobs, n_threads)
     shape = tuple(map(len, axes.values()))
     results: dict[Index, Any] = {}
     errors: dict[Index, str] = {}
@@ -168,9 +177,11 @@ def sweep(
 
     calls = (delayed(_attempt)(function, k, _point(axes, k)) for k in np.ndindex(shape))
     try:
-        outcomes: Iterator[Any] = Parallel(n_jobs, return_as="generator_unordered")(calls)
+        pool = Parallel(**workers, return_as="generator_unordered")
         progress = Progress("sweep", prod(shape), "points")
-        with closing(outcomes), progress:  # type: ignore[type-var]
+        # Threads that each hide some warning would leave the shared filters changed.
+        filters = warnings.catch_warnings() if n_threads else nullcontext()
+        with filters, closing(pool(calls)) as outcomes, progress:
             progress(0)
             for index, value, error in outcomes:
                 if error is None:
@@ -224,11 +235,22 @@ def _check_function(function: Any, axes: dict[str, list[Any]]) -> None:
         ) from None
 
 
-def _check_jobs(n_jobs: Any) -> None:
-    if n_jobs is not None and not (isinstance(n_jobs, int | np.integer) and n_jobs):
+def _read_workers(n_jobs: Any, n_threads: Any) -> dict[str, Any]:
+    """The keywords for joblib."""
+    given = ("n_jobs", n_jobs, "processes"), ("n_threads", n_threads, "threads")
+    for name, count, kind in given:
+        if count is not None and not (isinstance(count, int | np.integer) and count):
+            raise ValueError(
+                f"{name} must be a number of {kind}, or -1 for all cores, got {count!r}"
+            )
+    if n_threads is None:
+        return {"n_jobs": n_jobs}
+    if n_jobs is not None:
         raise ValueError(
-            f"n_jobs must be a number of processes, or -1 for all cores, got {n_jobs!r}"
+            "n_jobs and n_threads must not both be given; use n_threads for a short sweep "
+            "of simulations, and n_jobs for a long one or for work done in Python"
         )
+    return {"n_jobs": n_threads, "backend": "threading"}
 
 
 def _point(axes: dict[str, list[Any]], index: Index) -> dict[str, Any]:

@@ -4,8 +4,9 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 from functools import partial
-from threading import Barrier
+from threading import Barrier, Event
 
 import control as ct
 import joblib
@@ -131,6 +132,37 @@ def test_minus_one_uses_every_core():
     assert sorted(result.values) == list(range(cores))
 
 
+def test_threads_work_side_by_side_in_this_process():
+    barrier = Barrier(2, timeout=60)
+
+    def meet(gain, delay):
+        barrier.wait()
+        with warnings.catch_warnings(action="ignore"):
+            return after_two_delays(gain, delay)
+
+    filters = list(warnings.filters)
+    result = sd.sweep(meet, GRID, n_threads=2)
+    np.testing.assert_allclose(result.values, EXPECTED, rtol=1e-12)
+    assert warnings.filters == filters
+
+
+def test_ctrl_c_does_not_wait_for_the_threads():
+    released = Event()
+
+    def square(x):
+        if x == 3:
+            time.sleep(0.2)  # lets the earlier results arrive
+            signal.raise_signal(signal.SIGINT)
+        if x >= 3:
+            released.wait(600)
+        return x**2
+
+    with pytest.warns(RuntimeWarning, match="Ctrl-C"):
+        result = sd.sweep(square, {"x": range(6)}, n_threads=2)
+    released.set()
+    np.testing.assert_array_equal(result.values, [0, 1, 4, np.nan, np.nan, np.nan])
+
+
 def test_a_dask_cluster_does_the_work():
     distributed = pytest.importorskip("distributed")
 
@@ -175,6 +207,8 @@ def test_importing_swdelay_leaves_the_parallel_libraries_alone():
         (lambda **_: 0, dict.fromkeys("abcd", range(99)), {}, ValueError, "points in grid"),
         (lambda x: x, {"x": [1]}, {"n_jobs": 0}, ValueError, "n_jobs must be"),
         (lambda x: x, {"x": [1]}, {"n_jobs": "all"}, ValueError, "n_jobs must be"),
+        (lambda x: x, {"x": [1]}, {"n_threads": 1.5}, ValueError, "n_threads must be"),
+        (lambda x: x, {"x": [1]}, {"n_jobs": 2, "n_threads": 2}, ValueError, "not both"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(function, grid, keywords, error, message):
