@@ -31,7 +31,7 @@ from ._runs import (
     ideal_response,
     open_loop_response,
 )
-from ._studies import delay_margin, sweep
+from ._studies import delay_margin, frequency_response, sweep
 
 __all__ = [
     "Certificate",
@@ -57,6 +57,7 @@ __all__ = [
     "design_gains",
     "design_observer",
     "design_switching",
+    "frequency_response",
     "ideal_response",
     "open_loop_response",
     "predict",

@@ -1,6 +1,7 @@
 """Controllers, their observer, and the prediction that they feed back."""
 
 from .controller import Controller, check_controller
+from .linear import LinearController, held
 from .observer import Observer, design_observer
 from .output_feedback import OutputFeedback, SmithPredictor
 from .prediction import METHODS, Prediction, new_predictor, predict
@@ -13,6 +14,7 @@ __all__ = [
     "METHODS",
     "Controller",
     "Equilibria",
+    "LinearController",
     "Observer",
     "OutputFeedback",
     "Prediction",
@@ -22,6 +24,7 @@ __all__ = [
     "Statement",
     "check_controller",
     "design_observer",
+    "held",
     "new_predictor",
     "predict",
     "read_tracked",

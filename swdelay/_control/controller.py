@@ -21,7 +21,7 @@ class Controller(Frozen):
     dt: float
     limits: tuple[Array, Array] | None
     _interface: Interface
-    _lookahead: float = 0.0  # the longest input delay that it makes up for
+    _compensates: bool = False  # it makes up for its model's delays
 
     def __init__(self, dt: float, limits: Any, ninputs: int) -> None:
         dt = check.number(dt, "dt", positive=True)

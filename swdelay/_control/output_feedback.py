@@ -134,6 +134,7 @@ class SmithPredictor(OutputFeedback):
 
     model: SwitchedSystem
     initial_state: Array
+    _compensates = True
 
     def __init__(
         self,
@@ -162,7 +163,6 @@ class SmithPredictor(OutputFeedback):
         self._set(
             model=model,
             initial_state=check.vector(initial_state, model.nstates, "initial_state"),
-            _lookahead=float(model._delays.max()),
             _interface=self._interface._replace(
                 measured=model._labels["outputs"],
                 commands=model._labels["inputs"],

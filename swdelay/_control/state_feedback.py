@@ -44,7 +44,7 @@ class ScheduledFeedback(Controller):
         signed = signed_gains(model, gains, sign)
         super().__init__(dt, limits, model.ninputs)
         outputs, lookback = read_tracked(tracked, model), float(model._round_trips.max())
-        remembers = observer is not None or isinstance(self, PredictorFeedback)
+        remembers = observer is not None or self._compensates
         self._set(
             model=model,
             gains=sign * signed,
@@ -167,6 +167,7 @@ class PredictorFeedback(ScheduledFeedback):
     """
 
     method: str
+    _compensates = True
 
     def __init__(
         self,
@@ -188,7 +189,7 @@ class PredictorFeedback(ScheduledFeedback):
                 f'method="euler" needs one delay for all inputs, got delay='
                 f'{model.delay.tolist()}; use method="exact"'
             )
-        self._set(method=method, _lookahead=float(model._delays.max()))
+        self._set(method=method)
 
     def _arguments(self) -> dict[str, Any]:
         return super()._arguments() | {"method": self.method}

@@ -5,7 +5,7 @@ from .combinations import Combination, Combinations
 from .data import LARGEST, NONE, WIDENED
 from .driver import Predictor, Runner, Stopped, Switching
 from .dynamics import Dynamics
-from .loop import ops
+from .loop import layout, ops
 from .loop.driver import LoopDriver
 from .loop.layout import TIME_ROUNDING
 from .loop.ops import Model, Op, Rows, Slots
@@ -38,6 +38,7 @@ __all__ = [
     "Task",
     "flat_region",
     "gap_message",
+    "layout",
     "ops",
     "polynomials",
     "whole_space",

@@ -1,6 +1,7 @@
 """What users describe: systems, switching laws, gains and signals."""
 
 from . import signals
+from .frequency import ExactResponse, Resolvent, log_grid, refine
 from .gains import check_gain_entries, lone_gains, signed_gains
 from .guard_law import GuardLaw
 from .iosystem import PerThread, SwitchingIOSystem, nearest_mode, numbered
@@ -34,6 +35,7 @@ __all__ = [
     "TIME_ROUNDING",
     "Contest",
     "Ellipsoidal",
+    "ExactResponse",
     "FunctionLaw",
     "GuardLaw",
     "Ladder",
@@ -44,6 +46,7 @@ __all__ = [
     "PerThread",
     "Pieces",
     "Polyhedral",
+    "Resolvent",
     "SwitchedSystem",
     "SwitchingIOSystem",
     "Threshold",
@@ -53,11 +56,13 @@ __all__ = [
     "check_system",
     "follow_samples",
     "history_pieces",
+    "log_grid",
     "lone_gains",
     "nearest_mode",
     "numbered",
     "realise",
     "reference_example",
+    "refine",
     "signals",
     "signed_gains",
     "split",

@@ -1,24 +1,27 @@
-"""The range of true delays that a controller copes with, found by simulation."""
+"""The range of true delays that a controller copes with."""
 
-import warnings
-from collections.abc import Callable
-from math import inf, isnan, nan
+from collections.abc import Iterator
+from itertools import count
+from math import inf, nan
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array, Progress
+from .._base import Progress
 from .._base import checks as check
 from .._control import Controller, check_controller
 from .._model import SwitchedSystem, check_system, starting_point
-from .._runs import closed_loop_response
+from .ends import Crossings, End, last_settling
+from .linear_loop import LinearLoop
+from .settling import Trials, can_rest, linear_loops
 
 _RUN_LENGTH = 40  # in delays plus time constants, so that each quarter holds a few cycles
 _SEARCH_LENGTH = 10  # likewise
+_SLOWEST_DECAY = 100  # in the loop's other time scales; a run is not stretched beyond
 _STEP_GROWTH = 1.6
-_PRECISION = 1e-3  # of each end, relative
-_DECLINE = 0.98  # less than this over half a run could be the ripple of a limit cycle
-_AT_REST = 1e-10  # a swing this small, relative to the largest, may be only rounding
+_PRECISION = 1e-3  # of an end found by simulation, relative
+
+Ends = tuple[End, End] | None  # None if the loop settles at no starting delay
 
 
 class DelayMargin(tuple[float, float]):
@@ -28,12 +31,12 @@ class DelayMargin(tuple[float, float]):
 
     @property
     def lowest(self) -> float:
-        """The shortest delay at which the loop settled."""
+        """The shortest delay at which the loop settles."""
         return self[0]
 
     @property
     def highest(self) -> float:
-        """The longest, or inf if it settled at every longer one that was tried."""
+        """The longest, or inf if it is known to settle at every longer one."""
         return self[1]
 
     def __repr__(self) -> str:
@@ -43,186 +46,236 @@ class DelayMargin(tuple[float, float]):
 def delay_margin(
     system: SwitchedSystem,
     controller: Controller,
-    initial_state: ArrayLike,
+    initial_state: ArrayLike = 0,
     *,
     duration: float | None = None,
     max_delay: float | None = None,
+    reference: ArrayLike | None = None,
 ) -> DelayMargin:
     """The lowest and highest true delay at which the loop still settles.
 
-    This is evidence from simulation, from one initial state, and no proof. A run
-    settles if the swing of its state shrinks from the second quarter to the third and
-    the fourth, by 2% in all. A lasting oscillation does not settle, however small.
+    A loop with no law and no limits is linear. Its margin is computed from the poles of
+    the sampled loop, with no run, and needs only the first two arguments. Any other
+    loop is simulated from one state, to 0.1%, which is evidence and no proof.
 
-    The search starts from the plant's delay or, if the loop does not settle there, from
-    the one that the controller compensates. It widens in growing steps, which may pass
-    over a narrow unstable range, and bisects each end to 0.1%.
+    The range is the one round the plant's delay or, if the loop does not settle there,
+    round the one that the controller compensates.
 
     Parameters
     ----------
     system : SwitchedSystem
-        The plant, whose delay is varied.
-    controller : PredictorFeedback or StateFeedback
+        The plant, whose input delay is varied; its `output_delay` stays. If the inputs'
+        delays differ, they move together, and the result is the shortest of them.
+    controller : PredictorFeedback, StateFeedback, OutputFeedback or SmithPredictor
         It stays as it is.
     initial_state : (state,) array
+        Where each run starts. It or the reference must set the loop in motion.
     duration : float, optional
-        Of each run. By default, 40 times the sum of the delay and the longest time
-        constant of the modes under their gains.
+        Of each run. By default, 40 times the sum of the delay and the closed loop's
+        longest time constant.
     max_delay : float, optional
-        The longest delay to try. By default, 10 times that sum.
+        The longest delay to simulate. By default, 10 times that sum, or more if the
+        margin of a mode ends later.
+    reference : (tracked,) array, optional
+        A constant set point. It decides the modes in which the loop can rest.
 
     Returns
     -------
     lowest, highest : float
         A pair that also has these as attributes, and prints as a short report.
-        `highest` is inf if the loop settles up to `max_delay`. Both are NaN, with a
-        warning, if it settles at neither starting delay.
+        `highest` is inf only for a linear loop; a simulated one that never fails gives
+        the longest delay tried. Both are NaN, with a warning, if the loop settles at
+        neither starting delay.
 
     Examples
     --------
-    ``dx/dt = -x(t - D)`` is stable for D below pi / 2:
+    ``dx/dt = -x(t - D)`` is stable for D below pi / 2. The hold takes half a sample:
 
     >>> integrator = sd.SwitchedSystem(ct.ss(0, 1, 1, 0))
     >>> controller = sd.StateFeedback(integrator, 1, dt=0.002)
-    >>> lowest, highest = sd.delay_margin(integrator, controller, 1)
-    >>> lowest, round(highest, 1)
-    (0.0, 1.6)
+    >>> lowest, highest = sd.delay_margin(integrator, controller)
+    >>> lowest, round(highest, 4)
+    (0.0, 1.5698)
     """
     check_system(system)
     check_controller(controller, system)
-    x, _ = starting_point(system, initial_state, None, "initial_")
-    starts = list(dict.fromkeys([system.delay, controller._lookahead]))
-    fastest, slowest = _time_constants(system, controller)
-    longest = _read_max_delay(max_delay, max(starts), slowest)
+    starts = _starting_delays(system, controller)
     if duration is not None:
         duration = check.number(duration, "duration", positive=True)
-
-    def length(delay: float) -> float:
-        reach = max(delay, controller._lookahead)
-        if duration is not None and duration < 4 * reach:
+    if max_delay is not None:
+        max_delay = check.number(max_delay, "max_delay")
+        if max_delay <= max(starts):
             raise ValueError(
-                f"duration must be at least four delays for a verdict, got {duration:g} "
-                f"when the search reached the delay {reach:g}; raise it or lower max_delay"
+                f"max_delay must be above the nominal delay {max(starts):g}, got "
+                f"{max_delay:g}"
             )
-        span = duration or _RUN_LENGTH * (reach + slowest)
+    if reference is not None:
+        width = len(controller._interface.tracked)
+        reference = check.vector(reference, width, "reference", fill=True)
+        controller._check_reference(reference[None], final=True)
+    x, _ = starting_point(system, initial_state, None, "initial_")
+
+    loops = linear_loops(system, controller, reference)
+    laws = system.law, getattr(controller, "model", system).law
+    bounded = controller.limits is not None and np.isfinite(controller.limits).any()
+    if laws == (None, None) and not bounded:
+        return _report(_exact_ends(loops[0], starts), system, starts, None)
+
+    resting = [loop for loop in loops if can_rest(loop, system, controller)]
+    trials = Trials(system, controller, x, reference, resting)
+    search = _Search(system, controller, resting or loops, starts, duration)
+    return _report(search.ends(trials, max_delay), system, starts, trials.stops)
+
+
+def _starting_delays(system: SwitchedSystem, controller: Controller) -> list[float]:
+    """The plant's own delay, and the one that makes its round trip the expected one."""
+    own, expected = float(system._delays.min()), 0.0
+    if controller._compensates:
+        expected = controller._interface.lookback - (system._round_trips.max() - own)
+    return (
+        [own] if np.isclose(own, expected, 1e-12, 0) else [own, max(float(expected), 0.0)]
+    )
+
+
+def _exact_ends(loop: LinearLoop, starts: list[float]) -> Ends:
+    with Progress("delay margin", None, "delays") as progress:
+        tried = count()
+
+        def is_stable(delay: float) -> bool:
+            progress(next(tried))
+            return loop.is_stable(delay)
+
+        start = next(filter(is_stable, starts), None)
+        return None if start is None else Crossings(loop).ends(start, is_stable)
+
+
+class _Search:
+    """A search by simulation, which takes its time scales and its hints from the modes."""
+
+    def __init__(
+        self,
+        system: SwitchedSystem,
+        controller: Controller,
+        loops: list[LinearLoop],
+        starts: list[float],
+        duration: float | None,
+    ) -> None:
+        self._dt, self._starts, self._duration = controller.dt, starts, duration
+        self._beyond = system._round_trips.max() - starts[0]
+        self._compensated = controller._interface.lookback * controller._compensates
+        self._modes = [(loop, Crossings(loop)) for loop in loops]
+        rates, decays = [], []
+        for loop, crossings in self._modes:
+            rates += [*crossings.frequencies, *abs(np.linalg.eigvals(system._A[loop.mode]))]
+            stable = [loop.decay_rate(delay) for delay in starts if loop.is_stable(delay)]
+            decays.append(max(stable) if stable else crossings.frequencies.min(initial=inf))
+        rates = [rate for rate in rates if rate > 1e-7 * max(rates)]  # not the integrators
+        self._fastest = 1 / max(rates, default=1 / self._dt)
+        slow = 1 / min(rates, default=1 / self._dt)
+        decay = min(decays) if min(decays) < inf else 1 / slow
+        longest = _SLOWEST_DECAY * (slow + max(starts))
+        self._slowest = max(min(1 / decay, longest), self._dt)
+
+    def ends(self, trials: Trials, max_delay: float | None) -> Ends:
+        with Progress("delay margin", None, "runs") as progress:
+
+            def settles(delay: float) -> bool:
+                verdict = trials.settles(delay, self._run_length(delay))
+                progress(len(trials.stops))
+                return verdict
+
+            progress(0)
+            start = next(filter(settles, self._starts), None)
+            if start is None:
+                return None
+            hints = self._hints(start)
+            usual = _SEARCH_LENGTH * (max(self._starts) + self._slowest)
+            step = max(self._fastest / 20, start / 100, self._dt)
+            lowest, highest = (
+                last_settling(
+                    settles, start, _walk(start, step, limit, hints), _PRECISION, step
+                )
+                for limit in (0.0, max_delay or max([usual, *hints]))
+            )
+            return lowest, highest
+
+    def _hints(self, start: float) -> list[float]:
+        """A delay just past each end of each mode's margin, and one well past it."""
+        hints = []
+        for loop, crossings in self._modes:
+            stable = loop.is_stable
+            for last, failure in crossings.ends(start, stable) if stable(start) else ():
+                if failure is not None:
+                    side = np.sign(failure - last)
+                    hints += [float(last * (1 + side * k)) for k in (_PRECISION, 0.03)]
+        return hints
+
+    def _run_length(self, delay: float) -> float:
+        reach = max(delay + self._beyond, self._compensated)
+        if self._duration is not None and self._duration < 4 * reach:
+            raise ValueError(
+                f"duration must be at least four delays for a verdict, got "
+                f"{self._duration:g} when the search reached the delay {reach:g}; raise it "
+                "or lower max_delay"
+            )
+        span = self._duration or _RUN_LENGTH * (reach + self._slowest)
         mend = "give a shorter duration, or the controller a longer dt"
-        check.at_most(span / controller.dt, check.MAX_TICKS, "ticks in one run", mend)
+        check.at_most(span / self._dt, check.MAX_TICKS, "ticks in one run", mend)
         return span
 
-    stops: dict[float, str | None] = {}  # for each delay tried, why it had no verdict
 
-    def settles(delay: float) -> bool:
-        plant = system.replace(delay=delay)
-        verdict, stops[delay] = _trial(plant, controller, x, length(delay))
-        progress(len(stops))
-        return verdict
-
-    with Progress("delay margin", None, "runs") as progress:
-        progress(0)
-        start = next(filter(settles, starts), None)
-        lowest = highest = nan
-        if start is not None:
-            step = max(fastest / 20, start / 100, controller.dt)
-            lowest = _last_settling(settles, start, -step, 0.0)
-            highest = _last_settling(settles, start, step, longest)
-
-    margin = DelayMargin((lowest, inf if highest == longest else highest))
-    margin._evidence = _describe(margin, system.delay, stops)
-    if start is None or any(stops.values()):
-        check.warn(margin._evidence, RuntimeWarning)
-    return margin
+def _walk(start: float, step: float, limit: float, hints: list[float]) -> Iterator[float]:
+    """Delays from the start to a limit, in growing steps that pass over no hint."""
+    side, at = (1 if limit > start else -1), start
+    while at != limit:
+        ahead = [d for d in (*hints, limit, at + side * step) if side * (d - at) > 0]
+        at, step = min(ahead) if side > 0 else max(ahead), _STEP_GROWTH * step
+        yield at
 
 
-def _time_constants(system: SwitchedSystem, controller: Controller) -> tuple[float, float]:
-    """The shortest and longest of the delay-free modes under feedback."""
-    feedback = controller.sign * controller.gains
-    if len(feedback) == system.nmodes:
-        loops = system._A + system._B @ feedback
-    else:
-        loops = system._A[:, None] + system._B[:, None] @ feedback
-    rates = abs(np.linalg.eigvals(loops))
-    rates = rates[rates > 1e-7 * rates.max()]  # the rest are integrators, up to rounding
-    if rates.size == 0:
-        return controller.dt, controller.dt
-    return float(1 / rates.max()), max(float(1 / rates.min()), controller.dt)
-
-
-def _read_max_delay(max_delay: float | None, nominal: float, slowest: float) -> float:
-    if max_delay is None:
-        return _SEARCH_LENGTH * (nominal + slowest)
-    longest = check.number(max_delay, "max_delay")
-    if longest <= nominal:
-        raise ValueError(
-            f"max_delay must be above the nominal delay {nominal:g}, got {longest:g}"
-        )
-    return longest
-
-
-def _trial(
-    plant: SwitchedSystem, controller: Controller, x: Array, duration: float
-) -> tuple[bool, str | None]:
-    """Whether a run settles, and what stopped it if that was not plain divergence."""
-    times = np.linspace(0, duration, 8000)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*The response ends at", RuntimeWarning)
-        try:
-            response = closed_loop_response(plant, controller, times, x)
-        except ValueError as error:
-            if not hasattr(error, "response"):
-                raise
-            return False, str(error)  # a run that left the law's regions, for example
-    if not response.success:
-        return False, None if "diverged" in str(response.message) else response.message
-    return _comes_to_rest(response.x), None
-
-
-def _comes_to_rest(states: Array) -> bool:
-    # Swings, each relative to that state's own, need neither units nor the equilibrium.
-    moving = states[np.ptp(states, axis=1) > 0]
-    if moving.size == 0:
-        raise ValueError(
-            "initial_state must set the loop in motion, got one that stays at rest; "
-            "start away from the equilibrium"
-        )
-    swings = np.ptp(moving.reshape(len(moving), 4, -1), axis=2)
-    _, second, third, last = (swings / np.ptp(moving, axis=1, keepdims=True)).max(axis=0)
-    return bool(last < _AT_REST or (last < third < second and last < _DECLINE * second))
-
-
-def _last_settling(
-    settles: Callable[[float], bool], good: float, step: float, limit: float
-) -> float:
-    """Walk from a delay that settles towards `limit`, and bisect at the first failure."""
-    floor = _PRECISION * abs(step)  # so that an end at zero is not bisected for ever
-    while good != limit:
-        bad = good + step if abs(step) < abs(limit - good) else limit
-        if not settles(bad):
-            while abs(bad - good) > max(_PRECISION * good, floor):
-                middle = (good + bad) / 2
-                good, bad = (middle, bad) if settles(middle) else (good, middle)
-            break
-        good, step = bad, _STEP_GROWTH * step
-    return good
-
-
-def _describe(margin: DelayMargin, nominal: float, stops: dict[float, str | None]) -> str:
-    lowest, highest = margin
-    if isnan(lowest):
-        tried = " or ".join(f"{delay:g}" for delay in stops)
+def _report(
+    ends: Ends,
+    system: SwitchedSystem,
+    starts: list[float],
+    stops: dict[float, str | None] | None,
+) -> DelayMargin:
+    """The margin with its text. `stops` has an entry for each run, if there were runs."""
+    lowest, highest = (nan, nan) if ends is None else (end.last for end in ends)
+    if ends is None:
+        tried = " or ".join(f"{delay:g}" for delay in starts)
         lines = [f"No delay margin: the loop does not settle with a delay of {tried}."]
     elif highest == inf:
+        lines = [f"The loop settles for every delay from {lowest:.4g} on."]
+    elif ends[1].failure is None:
         lines = [
-            f"The loop settles for every delay tried from {lowest:.4g} to {max(stops):.4g}."
+            f"The loop settles for every delay tried from {lowest:.4g} to {highest:.4g}. "
+            "It may stand longer ones; raise max_delay to see."
         ]
     else:
         lines = [f"The loop settles for delays from {lowest:.4g} to {highest:.4g}."]
-    if nominal < lowest or nominal > highest:
-        lines.append(f"It does not settle with the plant's own delay of {nominal:g}.")
-    if unfinished := [delay for delay, stop in stops.items() if stop]:
+    if np.ndim(system.delay):
+        gaps = ", ".join(f"{gap:g}" for gap in system._delays - starts[0])
+        lines.append(f"That is the shortest delay; the inputs' are longer by [{gaps}].")
+    if system.output_delay:
+        lines.append(f"The output_delay of {system.output_delay:g} comes on top.")
+    if starts[0] < lowest or starts[0] > highest:
+        lines.append(f"It does not settle with the plant's own delay of {starts[0]:g}.")
+    unfinished = {delay: stop for delay, stop in (stops or {}).items() if stop}
+    if unfinished:
+        delay, stop = list(unfinished.items())[-1]
         lines.append(
             f"{len(unfinished)} of the runs ended early and count as not settling. With a "
-            f"delay of {unfinished[-1]:.4g}: {stops[unfinished[-1]]}."
+            f"delay of {delay:.4g}: {stop}."
         )
-    runs = f"{len(stops)} run" + "s" * (len(stops) > 1)
-    lines.append(f"This is evidence from simulation ({runs} from one state), not a proof.")
-    return "\n".join(lines)
+    if stops is None:
+        lines.append("This is exact for the sampled loop, from any state.")
+    else:
+        runs = f"{len(stops)} run" + "s" * (len(stops) > 1)
+        lines.append(
+            f"This is evidence from simulation ({runs} from one state), not a proof."
+        )
+    margin = DelayMargin((lowest, highest))
+    margin._evidence = "\n".join(lines)
+    if ends is None or unfinished:
+        check.warn(margin._evidence, RuntimeWarning)
+    return margin

@@ -3,7 +3,8 @@ import pickle
 import control as ct
 import numpy as np
 import pytest
-from scipy.linalg import expm
+from sampled_loops import KINDS, controller_matrices, radius, random_loop
+from scipy.linalg import block_diag, expm
 
 import swdelay as sd
 
@@ -12,19 +13,115 @@ def first_order(a, delay=0, **keywords):
     return sd.SwitchedSystem(ct.ss(a, 1, 1, 0), delay=delay, **keywords)
 
 
-@pytest.mark.parametrize(("k", "x0"), [(1, 1), (2e6, -1e-9), (1e-4, 1e9)])
-def test_an_integrator_stands_a_quarter_turn(k, x0):
+def in_two_modes(system):
+    """The same linear plant, behind a law that makes `delay_margin` simulate it."""
+    law = sd.Threshold(np.eye(system.nstates)[0], 0.25)
+    return system.replace(modes=system.modes * 2, law=law, offsets=None)
+
+
+@pytest.mark.parametrize("k", [1, 2e6, 1e-4])
+def test_an_integrator_stands_a_quarter_turn_less_half_a_sample(k):
     plant = first_order(0, delay=0.5 / k)
-    lowest, highest = sd.delay_margin(plant, sd.StateFeedback(plant, k, 0.002 / k), x0)
-    assert lowest == 0
-    assert 0.995 < highest * k / (np.pi / 2) < 1  # close, and on the safe side
+    lowest, highest = sd.delay_margin(plant, sd.StateFeedback(plant, k, 0.002 / k))
+    assert (lowest, highest * k) == pytest.approx((0, np.pi / 2 - 0.001), rel=1e-6)
+
+
+@pytest.mark.parametrize("samples", [1, 2, 7])
+def test_a_coarsely_sampled_integrator_matches_levin_and_may(samples):
+    # x[k + 1] = x[k] - q x[k - N] is stable for q below 2 cos(N pi / (2 N + 1)).
+    plant, q = first_order(0), 2 * np.cos(samples * np.pi / (2 * samples + 1))
+    margin = sd.delay_margin(plant, sd.StateFeedback(plant, q, dt=1))
+    assert margin == pytest.approx((0, samples), rel=1e-6)
+
+
+SPRINGS = [[0, 1, 0, 0], [-1, 0, 0.1, 0], [0, 0, 0, 1], [0.1, 0, -1, 0]]
+
+
+@pytest.mark.parametrize("simulated", [False, True])
+@pytest.mark.parametrize(
+    ("A", "K", "dt", "unsampled"),
+    [
+        ([[0, 1], [-1, -0.1]], [0.105, 0], 0.02, 1.289),  # a narrow unstable range
+        ([[-1]], [1.05], 0.02, 8.845),  # an end far beyond the time constant
+        (SPRINGS, [0, 0.1, 0, 0], 0.02, 1.454),  # slow decay, with beats
+    ],
+)
+def test_hard_ends_are_found_with_and_without_switching(A, K, dt, unsampled, simulated):
+    n = len(A)
+    plant = sd.SwitchedSystem(ct.ss(A, np.eye(n)[:, [min(1, n - 1)]], np.eye(n), 0))
+    plant = in_two_modes(plant) if simulated else plant
+    margin = sd.delay_margin(plant, sd.StateFeedback(plant, K, dt), 0.2 * np.eye(n)[0])
+    assert margin == pytest.approx((0, unsampled - dt / 2), rel=2e-3)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", [1, 2, 4])
+def test_each_end_is_where_an_eigenvalue_leaves_the_circle(seed, kind):
+    plant, controller = random_loop(seed, kind)
+    matrices, gaps = controller_matrices(controller), plant.delay - np.min(plant.delay)
+
+    def stable(delay):
+        return radius(plant.replace(delay=gaps + delay), controller, matrices) < 1
+
+    lowest, highest = sd.delay_margin(plant, controller)
+    assert all(map(stable, np.linspace(lowest + 1e-5, min(highest, 5) - 1e-5, 5)))
+    assert lowest == 0 or not stable(lowest - 1e-5)
+    assert highest > 15 or not stable(highest + 1e-5)
+
+
+def test_a_million_samples_of_delay_approach_the_unsampled_loop():
+    plant = first_order(1, delay=1)
+    fine, coarse = (
+        sd.delay_margin(plant, sd.PredictorFeedback(plant, 2, dt)) for dt in (1e-6, 1e-3)
+    )
+    assert fine == pytest.approx(coarse, abs=5e-4) and fine != coarse
+
+
+def test_hidden_poles_count():
+    tank = first_order(0, delay=1)  # a Smith predictor keeps two integrators at rest
+    smith = sd.SmithPredictor(tank, ct.tf([2, 1], [1, 0]), 0.1)
+    highest, matrices = sd.delay_margin(tank, smith).highest, controller_matrices(smith)
+    radii = [radius(tank.replace(delay=k * highest), smith, matrices) for k in (0.99, 1.01)]
+    assert radii[0] < 1 < radii[1]
+
+    unreached = [[[0, 1], [0, 0]], [[0, 1], [-1, 0]], [[0.01, 0], [0, -1]]]
+    for block in unreached:  # a drift, a lasting swing and slow growth
+        mode = ct.ss(block_diag(-1, block), [[1], [0], [0]], np.eye(3), 0)
+        plant = sd.SwitchedSystem(mode)
+        with pytest.warns(RuntimeWarning, match="No delay margin"):
+            margin = sd.delay_margin(plant, sd.StateFeedback(plant, [1, 0, 0], 0.1))
+        assert np.isnan(margin).all()
+
+
+def test_two_like_loops_lose_stability_together():
+    twins = sd.SwitchedSystem(ct.ss(np.zeros((2, 2)), np.eye(2), np.eye(2), 0))
+    margin = sd.delay_margin(twins, sd.StateFeedback(twins, np.eye(2), 0.002))
+    assert margin.highest == pytest.approx(np.pi / 2 - 0.001, rel=1e-6)
+
+
+def test_other_delays_keep_their_place_and_are_reported():
+    mode = ct.ss(np.zeros((2, 2)), np.eye(2), np.eye(2), 0)
+    plant = sd.SwitchedSystem(mode, delay=[0.1, 0.4], output_delay=0.2)
+    margin = sd.delay_margin(plant, sd.StateFeedback(plant, np.eye(2), 0.002))
+    assert margin.highest == pytest.approx(np.pi / 2 - 0.001 - 0.3 - 0.2, rel=1e-6)
+    assert "longer by [0, 0.3]" in str(margin) and "output_delay of 0.2" in str(margin)
+
+
+@pytest.mark.parametrize(("reference", "b"), [(0.5, 1), (3, 2)])
+def test_the_set_point_picks_the_mode_whose_margin_holds(reference, b):
+    modes = [ct.ss(0, 1, 1, 0), ct.ss(0, 2, 1, 0)]
+    plant = sd.SwitchedSystem(modes, sd.Threshold(1, 1.5))
+    margin = sd.delay_margin(plant, sd.StateFeedback(plant, 1, 0.01), reference=reference)
+    assert margin.highest == pytest.approx(np.pi / 2 / b - 0.005, rel=2e-3)
 
 
 @pytest.mark.parametrize(("a", "k"), [(1, 2), (-1, 2), (-1, 1.2)])
 def test_a_first_order_loop_matches_its_closed_form(a, k):
     plant = first_order(a)
-    margin = sd.delay_margin(plant, sd.StateFeedback(plant, k, 0.002), 1, max_delay=9)
-    assert margin.highest == pytest.approx(np.arccos(a / k) / np.sqrt(k**2 - a**2), 0.01)
+    margin = sd.delay_margin(plant, sd.StateFeedback(plant, k, 1e-4))
+    assert margin.highest + 1e-4 / 2 == pytest.approx(
+        np.arccos(a / k) / np.sqrt(k**2 - a**2), 1e-5
+    )
 
 
 def test_a_second_order_loop_matches_its_phase_margin():
@@ -64,7 +161,7 @@ def test_a_predictor_has_two_ends_where_the_eigenvalues_cross_the_circle():
 
 def test_the_reference_loop_stands_one_percent_but_not_two():
     system, gains = sd.reference_example()
-    controller = sd.PredictorFeedback(system, gains, 0.005)
+    controller = sd.PredictorFeedback(system, gains, 0.01)
     margin = sd.delay_margin(system, controller, [2, -1], duration=30)
     assert 0.95 < margin.lowest < 0.99 and 1.005 < margin.highest < 1.02
 
@@ -74,7 +171,7 @@ def test_the_report_says_what_it_rests_on():
     margin = sd.delay_margin(plant, sd.StateFeedback(plant, 1, 0.01), 1)
     assert margin == pytest.approx((0, np.pi / 2), rel=0.01)
     assert "does not settle with the plant's own delay of 2" in str(margin)
-    assert "evidence from simulation" in repr(margin)
+    assert "exact for the sampled loop" in repr(margin)
     copy = pickle.loads(pickle.dumps(margin))
     assert (copy, str(copy)) == (margin, str(margin))
 
@@ -86,11 +183,15 @@ def test_a_loop_that_never_settles_has_no_margin():
     assert np.isnan(margin).all() and len(caught) == 1
 
 
-def test_a_small_gain_settles_at_every_delay_tried():
+@pytest.mark.parametrize("gain", [1, 2])
+def test_only_a_linear_loop_is_known_to_stand_every_delay(gain):
     plant = first_order(-2, delay=1)
-    margin = sd.delay_margin(plant, sd.StateFeedback(plant, 1, 0.05), 1, max_delay=20)
-    assert margin == (0, np.inf)
+    controller = sd.StateFeedback(plant, gain, 0.05)
+    assert sd.delay_margin(plant, controller) == (0, np.inf)
+    margin = sd.delay_margin(in_two_modes(plant), controller, 0.2, max_delay=20)
+    assert margin == (0, 20)
     assert "every delay tried from 0 to 20" in str(margin)
+    assert "evidence from simulation" in str(margin)
 
 
 @pytest.mark.parametrize(("offset", "limits"), [(3, None), (0, 0.2)])
@@ -116,6 +217,7 @@ def test_runs_without_a_verdict_are_reported():
         ({"controller": [[1]]}, TypeError, "controller must be"),
         ({"initial_state": [1, 2]}, ValueError, "initial_state must be a vector of"),
         ({"initial_state": 0}, ValueError, "initial_state must set the loop in motion"),
+        ({"reference": [1, 2]}, ValueError, "reference must be"),
         ({"duration": -1}, ValueError, "duration must be positive"),
         ({"duration": 2}, ValueError, "duration must be at least four delays"),
         ({"duration": 1e9}, ValueError, "give a shorter duration"),
@@ -124,7 +226,7 @@ def test_runs_without_a_verdict_are_reported():
 )
 def test_bad_input_is_named(changes, error, message):
     plant = first_order(0, delay=1)
-    controller = sd.StateFeedback(plant, 1, 0.01)
+    controller = sd.StateFeedback(plant, 1, 0.01, limits=5)
     arguments = {"system": plant, "controller": controller, "initial_state": 1}
     with pytest.raises(error, match=message):
         sd.delay_margin(**arguments | changes)

@@ -1,0 +1,171 @@
+"""Whether a loop that switches or saturates settles, judged from a run."""
+
+import threading
+import warnings
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from .._base import Array
+from .._control import Controller
+from .._model import SwitchedSystem
+from .._runs import SwitchedResponse, closed_loop_response
+from .linear_loop import LinearLoop
+
+_POINTS = 8000  # reported by a run
+_DECLINE = 0.98  # less than this over half a run could be the ripple of a limit cycle
+_AT_REST = 1e-10  # a swing this small, relative to the largest, may be only rounding
+
+
+def linear_loops(
+    system: SwitchedSystem, controller: Controller, reference: Array | None
+) -> list[LinearLoop]:
+    """The loop in each mode. A model with other modes may be in any of its own."""
+    own = controller._interface.nmodes
+    pairs = product(range(system.nmodes), range(own))
+    return [
+        LinearLoop(system, controller, i, j, reference)
+        for i, j in pairs
+        if i == j or own != system.nmodes
+    ]
+
+
+def can_rest(loop: LinearLoop, system: SwitchedSystem, controller: Controller) -> bool:
+    """Whether the laws and the limits let the loop stay at a mode's equilibrium."""
+    rest = loop.rest
+    return (
+        rest is not None
+        and _lasts(system, loop.mode, rest.state)
+        and _keeps_to(controller, loop.own_mode, rest.prediction[None], rest.command[None])
+    )
+
+
+def _lasts(system: SwitchedSystem, mode: int, x: Array) -> bool:
+    try:
+        return system._law._select(x, mode) == mode
+    except ValueError:  # a gap in the law
+        return False
+
+
+def _keeps_to(controller: Controller, mode: int, predictions: Any, commands: Array) -> bool:
+    """Whether rows of predictions are all in a mode, and of commands inside the limits."""
+    low, high = controller.limits or (-np.inf, np.inf)
+    model = getattr(controller, "model", None)
+    return bool(((low < commands) & (commands < high)).all()) and (
+        model is None
+        or model.law is None
+        or all(_lasts(model, mode, x) for x in predictions)
+    )
+
+
+class _Hush:
+    """Hides the warnings of trial runs. The filters are shared, so threads share this."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._filters = warnings.catch_warnings()
+                self._filters.__enter__()
+                warnings.filterwarnings(
+                    "ignore", ".*The response ends at|reference: at the"
+                )
+            self._users += 1
+
+    def __exit__(self, *error: Any) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._filters.__exit__(*error)
+
+
+_HUSH = _Hush()
+
+
+class Trials:
+    """Runs of one loop from one state, each with another delay."""
+
+    def __init__(
+        self,
+        system: SwitchedSystem,
+        controller: Controller,
+        x: Array,
+        reference: Array | None,
+        resting: list[LinearLoop],
+    ) -> None:
+        self._system, self._controller, self._resting = system, controller, resting
+        self._x, self._reference = x, reference
+        self.stops: dict[float, str | None] = {}  # for each delay, why it had no verdict
+        # Modes that share a point of rest may steady each other, by switching round it.
+        places = [loop.rest.state for loop in resting if loop.rest]
+        self._apart = bool(places) and not any(
+            np.allclose(a, b, 1e-6, 0) for k, a in enumerate(places) for b in places[:k]
+        )
+
+    def settles(self, delay: float, duration: float) -> bool:
+        """The verdict of one run."""
+        run = self._run(delay, duration)
+        if run is None:
+            return False
+        second, third, last = _swings(run.x)
+        if last < _AT_REST:
+            return True
+        # Once it has stopped switching, its mode decides exactly, however slow the decay.
+        for loop in self._resting:
+            if self._stays_in(loop, run):
+                return loop.is_stable(delay)
+        if not (last < third < second and last < _DECLINE * second):
+            return False
+        # A swing also shrinks on its way to a limit cycle.
+        return not self._apart or any(loop.is_stable(delay) for loop in self._resting)
+
+    def _run(self, delay: float, duration: float) -> SwitchedResponse | None:
+        system, times = self._system, np.linspace(0, duration, _POINTS)
+        plant = system.replace(delay=system._delays - system._delays.min() + delay)
+        self.stops[delay] = None
+        try:
+            with _HUSH:
+                run = closed_loop_response(
+                    plant, self._controller, times, self._x, reference=self._reference
+                )
+        except ValueError as error:
+            if not hasattr(error, "response"):
+                raise
+            self.stops[delay] = str(error)  # a run that left the law's regions, for example
+            return None
+        if not run.success and "diverged" not in str(run.message):
+            self.stops[delay] = run.message
+        return run if run.success else None
+
+    def _stays_in(self, loop: LinearLoop, run: SwitchedResponse) -> bool:
+        """Whether the second half of a run was that of a linear loop."""
+        half, predictions = _POINTS // 2, run._predictions
+        return (
+            bool((run.modes[half:] == loop.mode).all())
+            and not (run.switch_times > run.t[half]).any()
+            and not (run.sliding_intervals > run.t[half]).any()
+            and _keeps_to(
+                self._controller,
+                loop.own_mode,
+                () if predictions is None else predictions.T[half::37],
+                run.u.T[half:],
+            )
+        )
+
+
+def _swings(states: Array) -> Array:
+    """In the last three quarters of a run, each state's relative to its own largest.
+
+    So they need neither units nor the equilibrium.
+    """
+    moving = states[np.ptp(states, axis=1) > 0]
+    if moving.size == 0:
+        raise ValueError(
+            "initial_state must set the loop in motion, got one that stays at rest; a loop "
+            "that switches or has limits is simulated, so start it away from rest"
+        )
+    swings = np.ptp(moving.reshape(len(moving), 4, -1), axis=2)
+    return (swings / np.ptp(moving, axis=1, keepdims=True)).max(axis=0)[1:]

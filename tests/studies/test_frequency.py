@@ -1,0 +1,168 @@
+import copy
+import pickle
+
+import control as ct
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sampled_loops import KINDS, loop_gain, random_loop
+from scipy.optimize import brentq
+
+import swdelay as sd
+
+s = ct.tf("s")
+MOTOR = sd.SwitchedSystem(2 / (s**2 + s), delay=1)
+
+
+def test_each_input_and_the_sensors_add_their_delay():
+    rng = np.random.default_rng(0)
+    shapes = (3, 3), (3, 2), (2, 3), (2, 2)
+    modes = [ct.ss(*(rng.normal(size=shape) for shape in shapes)) for _ in range(2)]
+    law = sd.Threshold([1, 0, 0], 0)
+    plant = sd.SwitchedSystem(modes, law, [0.3, 2], output_delay=0.5)
+    response = sd.frequency_response(plant, mode=1)
+    for omega, found in [(response.omega, response.frdata), (7.7, response(7.7j))]:
+        lags = np.exp(-1j * np.multiply.outer([0.8, 2.5], omega))
+        assert_allclose(found, modes[1](1j * omega) * lags, rtol=1e-10)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(4, 8))
+def test_a_loop_gain_is_that_of_the_sampled_matrices(seed, kind):
+    plant, controller = random_loop(seed, kind)
+    omega = np.array([0.03, 0.7, 3, 11])
+    found = sd.frequency_response(plant, omega, controller=controller).frdata
+    assert_allclose(found, loop_gain(plant, controller, omega), rtol=1e-9, atol=1e-11)
+
+
+def test_a_predictor_has_the_poles_of_the_loop_with_no_delay():
+    # 1 + L = (1 + L0) / (1 - F), where F is the geometric series of the commands.
+    system, gains = sd.reference_example(delay=1)
+    dt, omega = 1e-5, np.array([0.5, 4, 30])
+    controller = sd.PredictorFeedback(system, gains, dt)
+    L = sd.frequency_response(system, omega, mode=1, controller=controller).complex
+    mode, z = system.modes[1].sample(dt), np.exp(1j * omega * dt)
+    prompt = (gains[1] @ mode(z)[:, 0])[0]
+    late = (gains[1] @ np.linalg.matrix_power(mode.A, 100_000) @ mode(z)[:, 0])[0]
+    late *= np.exp(-1j * omega)
+    assert_allclose(L, late / (1 + prompt - late), rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("k", "delay"), [(1, 1), (1e-4, 1), (30, 1), (1e6, 1e-7), (1e-5, 4e4), (1, 1e-3)]
+)
+def test_margins_and_encirclements_of_an_integrator(k, delay):
+    response = sd.frequency_response(sd.SwitchedSystem(k / s, delay=delay))
+    gains, phases, _, _, crossovers, _ = ct.stability_margins(response, returnall=True)
+    assert gains[0] == pytest.approx(np.pi / 2 / delay / k, rel=1e-5)
+    assert crossovers == pytest.approx([k], rel=1e-5)
+    assert phases == pytest.approx([(270 - np.degrees(k * delay)) % 360 - 180], abs=1e-2)
+    unstable_pairs = np.ceil((k * delay - np.pi / 2) / (2 * np.pi))
+    assert ct.nyquist_response(response).count == 2 * unstable_pairs
+
+
+@pytest.mark.parametrize(
+    ("loop", "delay", "count"),
+    [
+        ((s + 0.1) / s**2, 0.1, 0),
+        (1 / s**2, 0.1, 2),
+        (0.2 * s / (s**2 + 1), 0.5, 0),
+        (0.2 * s / (s**2 + 1), 2.5, 2),
+        (2 / (s - 1), 0.1, -1),
+    ],
+)
+def test_nyquist_goes_round_poles_on_the_axis(loop, delay, count):
+    plant = sd.SwitchedSystem(loop, delay=delay)
+    assert ct.nyquist_response(sd.frequency_response(plant)).count == count
+    assert ct.nyquist_response(plant).count == count
+
+
+def test_a_narrow_resonance_is_not_stepped_over():
+    loop = 0.1 / (s + 1) + 5 / (s**2 + 0.04 * s + 2500)
+    response = sd.frequency_response(sd.SwitchedSystem(loop, delay=2))
+    sides = [(49, 50), (50, 51)]
+    exact = [brentq(lambda w: abs(loop(1j * w)) - 1, *side) for side in sides]
+    assert_allclose(ct.stability_margins(response, returnall=True)[4], exact, rtol=1e-6)
+
+
+def test_bode_draws_the_whole_phase_of_the_delay():
+    for given in (MOTOR, sd.frequency_response(MOTOR)):
+        omega, phase = ct.bode_plot(given).lines[1, 0][0].get_data()
+        assert_allclose(phase, -90 - np.degrees(np.arctan(omega) + omega), atol=1e-8)
+
+
+def test_the_phase_margin_of_a_loop_gives_its_delay_margin():
+    plant = sd.SwitchedSystem(2 / (10 * s + 1), delay=3)
+    pi = sd.OutputFeedback((10 * s + 1) / (12 * s), dt=0.05)
+    response = sd.frequency_response(plant, controller=pi)
+    _, phase, _, crossover = ct.margin(response)
+    highest = sd.delay_margin(plant, pi).highest
+    assert 3 + np.radians(phase) / crossover == pytest.approx(highest, rel=1e-5)
+    assert ct.nyquist_plot(response).lines.size
+    assert ct.nyquist_response(response).count == 0
+
+
+def test_python_control_takes_one_mode_with_its_delay():
+    assert ct.margin(MOTOR)[1] == pytest.approx(-32.93, abs=0.01)
+    assert_allclose(
+        ct.frequency_response(MOTOR, [1, 2, 3]).complex[0], np.exp(-1j) * (-1 - 1j)
+    )
+    assert sorted(ct.poles(MOTOR).real) == [-1, 0]
+    assert MOTOR.__class__ is sd.SwitchedSystem and not hasattr(MOTOR, "omega")
+    assert pickle.loads(pickle.dumps(MOTOR)).delay == copy.deepcopy(MOTOR).delay == 1
+
+
+@pytest.mark.parametrize(
+    ("call", "mend"),
+    [
+        (lambda: ct.step_response(MOTOR), r"open_loop_response\(system, timepts, inputs=1"),
+        (lambda: ct.forced_response(MOTOR, [0, 1], 1), "open_loop_response"),
+        (lambda: ct.feedback(MOTOR), "closed_loop_response"),
+        (lambda: ct.feedback(1 / s, MOTOR), "closed_loop_response"),
+        (lambda: 1 / s * MOTOR, "sd.frequency_response"),
+        (lambda: ct.lqr(MOTOR, 1, 1), r"system\.modes\[i\]"),
+        (lambda: ct.interconnect([MOTOR]), "to_iosystem"),
+        (lambda: ct.bode_plot(sd.reference_example()[0]), r"response\(system, mode=i\)"),
+    ],
+)
+def test_python_control_otherwise_fails_with_the_call_to_use(call, mend):
+    with pytest.raises(NotImplementedError, match=mend):
+        call()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [ct.margin, ct.frequency_response, ct.step_response, lambda mode: mode * (1 / s)],
+)
+def test_a_mode_warns_where_its_delay_is_missed(call):
+    with pytest.warns(UserWarning, match="leaves out the plant's delay of 1") as caught:
+        call(MOTOR.modes[0])
+    assert caught[0].filename == __file__
+    call(ct.ss(MOTOR.modes[0]))
+    call(MOTOR.replace(delay=0).modes[0])
+
+
+def test_design_on_a_mode_is_left_in_peace():
+    (mode,) = MOTOR.modes
+    K = ct.lqr(mode, np.eye(2), 1)[0]
+    assert_allclose(K, ct.lqr(mode.A, mode.B, np.eye(2), 1)[0])
+    assert ct.feedback(mode).poles().real.max() < 0 and mode.sample(0.1).dt == 0.1
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"omega": [-1, 1]}, ValueError, "omega must be a list of frequencies"),
+        ({"omega": []}, ValueError, "omega must"),
+        ({"mode": 1}, ValueError, "mode must be"),
+        ({"controller": 1 / s}, TypeError, "controller must be"),
+        (
+            {"omega": 40, "controller": sd.OutputFeedback(1 / s, 0.1)},
+            UserWarning,
+            "pi / dt",
+        ),
+    ],
+)
+def test_bad_input_is_named(options, error, message):
+    with pytest.raises(error, match=message):
+        sd.frequency_response(MOTOR, **options)
