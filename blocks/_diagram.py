@@ -1,7 +1,6 @@
 """bdsim's block diagram, with mends to how it is compiled, started and linearised."""
 
 from dataclasses import astuple
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from ._bdsim_solver.sinks import mend_sinks
 from ._bdsim_solver.timeline import OnTimeline
 from ._drawing import notebook_picture
 from ._parameters import Parametrised, refresh
-from ._wiring import feeds_through
+from ._wiring import feeds_only_jitter, feeds_through, is_numeric
 
 
 class Diagram(BlockDiagram):
@@ -22,6 +21,10 @@ class Diagram(BlockDiagram):
 
     _asks_ports = False  # hides a plant's D from bdsim's search for loops among blocks
     _probes: dict[Any, set[int]] = {}  # noqa: RUF012  the modes that `linearize` meets
+
+    _on_engine = False  # from when the engine is ready until the run ends
+    _unbounded: Any = ()  # the blocks that may put out inf
+    _told = ""  # why it fell back on bdsim's solver, which is said once
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         return notebook_picture(self)
@@ -101,19 +104,38 @@ class Diagram(BlockDiagram):
             waiting = [b for b in waiting if b in unknown]
             if group := [b for b in ready if b.blockclass not in ("sink", "graphics")]:
                 self.plan.append(group)
+        self._unbounded = set(
+            filter(
+                feeds_only_jitter,
+                self.blocklist
+                if any(getattr(b, "variable", None) for b in self.blocklist)
+                else (),
+            )
+        )
 
     def _record_signatures(self) -> None:
         super()._record_signatures()
         for block in self.blocklist:
             for slot in block._outport_slots:
-                if _is_real(slot.value):
+                if is_numeric(slot.value):
                     slot.signature = _AnyReal(*astuple(slot.signature))
 
     def start(self, simstate: Any) -> None:
+        attempt = getattr(simstate, "swdelay_attempt", None)
+        if attempt is not None and attempt.start(self, simstate):
+            return
         super().start(simstate)
         mend_sinks(self, simstate)
         if hasattr(simstate, "swdelay_timeline"):
             simstate.swdelay_timeline.begin()  # it also warns, if no block of ours is here
+
+    def evaluate(self, *args: Any, **options: Any) -> None:
+        if not self._on_engine:
+            super().evaluate(*args, **options)
+
+    def _check_published(self, block: Any, *context: Any) -> None:
+        if block not in self._unbounded:
+            super()._check_published(block, *context)
 
     def functions(self, *args: Any, **options: Any) -> Any:
         refresh(self)
@@ -147,10 +169,4 @@ class _AnyReal(Signature):
     """Lets a signal pass between integers and floats, as that of CLIP(0, 1) does."""
 
     def matches_value(self, value: Any) -> bool:
-        return _is_real(value) and np.shape(value) == (self.shape or ())
-
-
-def _is_real(value: Any) -> bool:
-    if isinstance(value, np.ndarray):
-        return value.dtype.kind in "biuf"
-    return isinstance(value, Real | np.bool_)
+        return is_numeric(value) and np.shape(value) == (self.shape or ())

@@ -3,7 +3,7 @@
 import io
 from collections.abc import Callable
 from contextlib import redirect_stdout
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import bdsim
 
@@ -79,7 +79,12 @@ def refresh(diagram: Any) -> None:
         isinstance(block, Parametrised) and block._changed for block in diagram.blocklist
     ):
         return
-    report = io.StringIO()  # of unconnected outputs, which the user has seen
+    compile_quietly(diagram)
+
+
+def compile_quietly(diagram: Any) -> None:
+    """Compile, and show bdsim's report only if that fails."""
+    report = io.StringIO()
     try:
         with redirect_stdout(report):
             diagram.compile()
@@ -97,6 +102,31 @@ def check_clock(clock: Any) -> float:
     """The period of a bdsim clock."""
     check.instance(clock, bdsim.Clock, "clock", "make one with bd.clock(dt)")
     return check.number(clock.T, "the period of clock", positive=True)
+
+
+def check_even_clock(clock: Any) -> Any:
+    """A clock whose first period is as long as the others."""
+    check_clock(clock)
+    if clock.offset != 0:
+        raise ValueError(
+            f"clock must have no offset, so that every command is held equally long, "
+            f"got offset={clock.offset:g}"
+        )
+    return clock
+
+
+class OwnClock(NamedTuple):
+    """Stands in for a bdsim clock, in a block that keeps its own time or needs none."""
+
+    T: float
+    offset: float = 0.0
+    name: str = "none"
+
+    def time(self, k: int) -> float:
+        return k * self.T
+
+    def add_block(self, block: Any) -> None:
+        """It has no log."""
 
 
 def check_option(value: Any, options: tuple[Any, ...], name: str) -> Any:

@@ -10,20 +10,33 @@ from importlib.util import find_spec
 from typing import Any
 
 import bdsim
+from bdsim.blockdiagram import BlockDiagram
 from bdsim.run_sim import Options
 
 from swdelay._base import checks as check
 
 from ._bdsim_solver.timeline import Timeline
 from ._diagram import Diagram
-from ._parameters import refresh
+from ._lowering import NotLowerable
+from ._parameters import compile_quietly, refresh
+from ._running import Attempt
+from .controller import Controller
 from .delayline import DelayLine
 from .gainscheduler import GainScheduler
 from .modeselector import ModeSelector
+from .observer import Observer
 from .predictor import Predictor
 from .switchedplant import SwitchedPlant
 
-BLOCKS: tuple[Any, ...] = (SwitchedPlant, ModeSelector, DelayLine, Predictor, GainScheduler)
+BLOCKS: tuple[Any, ...] = (
+    SwitchedPlant,
+    ModeSelector,
+    DelayLine,
+    Predictor,
+    GainScheduler,
+    Controller,
+    Observer,
+)
 _TOOLBOXES = ("roboticstoolbox", "machinevisiontoolbox")
 # Programs that run a user's code, and whose command line is their own.
 _HOSTS = re.compile(
@@ -74,6 +87,88 @@ class BDSim(bdsim.BDSim):
             setattr(diagram, block.__name__.upper(), factory)
         return diagram
 
+    def run(
+        self,
+        bd: Any,
+        T: float = 5,
+        dt: float | None = None,
+        max_step: float | None = None,
+        solver: str | None = None,
+        solver_args: dict[str, Any] | None = None,
+        *args: Any,
+        **options: Any,
+    ) -> Any:
+        """Run a compiled diagram, and return bdsim's log. Its ``solver`` says what ran.
+
+        With no `solver`, swdelay's exact engine runs the diagram if it can; if not, a
+        warning names the block in the way, and bdsim's solver does. ``"exact"`` makes that
+        an error, and any other name is bdsim's solver. The other arguments are bdsim's.
+
+        Examples
+        --------
+        >>> from swdelay.blocks import BDSim
+        >>> sim = BDSim(quiet=True)
+        >>> bd = sim.blockdiagram()
+        >>> lag = bd.LTI_SISO(1, [1, 1])
+        >>> bd.connect(bd.STEP(T=0), lag)
+        >>> bd.connect(lag, bd.NULL())
+        >>> bd.compile()
+        True
+        >>> out = sim.run(bd, T=1)
+        >>> out.solver, bool(abs(out.x[-1, 0] - (1 - np.exp(-1))) < 1e-14)
+        ('exact', True)
+        """
+        attempt = Attempt(solver)
+        out = self._attempt(attempt, bd, T, dt, max_step, solver_args, *args, **options)
+        out["solver"] = attempt.solver
+        return attempt.deliver(bd, out)
+
+    def _attempt(
+        self,
+        attempt: Attempt,
+        bd: Any,
+        T: Any,
+        dt: Any,
+        max_step: Any,
+        *args: Any,
+        **options: Any,
+    ) -> Any:
+        """bdsim's `run`, which hands its `solver` on to `_make_context`."""
+        check.number(T, "T")
+        if type(bd) is BlockDiagram and bd.compiled:  # from bdsim's own simulator
+            bd.__class__ = Diagram
+            compile_quietly(bd)
+        asked = attempt.solver
+        try:
+            return super().run(bd, T, dt, max_step, attempt, *args, **options)
+        except NotLowerable as obstacle:  # which showed only in the course of the run
+            attempt.solver, attempt.proceed, bd._on_engine = asked, None, False
+            attempt.fall_back(bd, obstacle)
+            return super().run(bd, T, dt, max_step, attempt, *args, **options)
+        finally:
+            bd._on_engine = False
+
+    def _record_sample_and_service_hooks(
+        self, bd: Any, simstate: Any, *args: Any, **options: Any
+    ) -> bool:
+        """Where bdsim takes a row. At the first, the engine takes them all."""
+        if not getattr(bd, "_on_engine", False):
+            return bool(
+                super()._record_sample_and_service_hooks(bd, simstate, *args, **options)
+            )
+        simstate.swdelay_attempt.proceed()
+        if simstate.stop is not None and not simstate.options.quiet:
+            print(f"--- stop requested at t={simstate.t:.4f} by {simstate.stop}")
+        simstate.stop = None  # with no states, bdsim would end on a shorter path
+        return False
+
+    def _interval_hybrid(self, bd: Any, *args: Any) -> Any:
+        return (
+            None
+            if getattr(bd, "_on_engine", False)
+            else super()._interval_hybrid(bd, *args)
+        )
+
     def update_parameters(self, bd: Any, values: dict[str, Any] | None = None) -> None:
         """Apply `setparam=` and ``--set``, as `run` does before it starts the blocks."""
         for block in bd.blocklist:
@@ -82,7 +177,9 @@ class BDSim(bdsim.BDSim):
         refresh(bd)
 
     def _make_context(self, bd: Any, simstate: Any, *args: Any, **options: Any) -> Any:
-        """The first step of a run on bdsim's solver."""
+        """The first step of a run."""
+        simstate.swdelay_attempt = attempt = simstate.solver
+        simstate.solver = attempt.solver or "RK45"
         simstate.swdelay_timeline = Timeline(bd, simstate, self)
         return super()._make_context(bd, simstate, *args, **options)
 

@@ -1,12 +1,20 @@
 """Reading ports, and following wires."""
 
 from collections.abc import Callable, Iterator
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from swdelay._base import Array
 from swdelay._base import checks as check
+
+
+def is_numeric(value: Any) -> bool:
+    """Whether a value is a real number or an array of them."""
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind in "biuf"
+    return isinstance(value, Real | np.bool_)
 
 
 def read_vector(value: Any, size: int | None, name: str) -> Array:
@@ -35,12 +43,22 @@ def feeds_through(plug: Any) -> bool:
     return block.blockclass != "source" and (not block.hasstate or bool(block.feedthrough))
 
 
-def pull(block: Any, port: int, t: float, state_of: Callable[[Any], Any]) -> Any:
-    """An input computed afresh, from only the blocks that feed through to it."""
-    plug = block.inports[port]
+def signal_names(plug: Any, name: str | None = None) -> list[str]:
+    """Such as "gain.0", "plant.mode" or "plant.x[1]", for each entry of an output."""
+    block = plug.block
+    if name is None:
+        port = block._outport_names[plug.port] if block._outport_names else plug.port
+        name = f"{block.name}.{port}" if block.nout > 1 else str(block.name)
+    value = block.outport_slot(plug.port).value
+    size = value.size if isinstance(value, np.ndarray) else 1
+    return [name] if size == 1 else [f"{name}[{k}]" for k in range(size)]
+
+
+def pull(plug: Any, t: float, state_of: Callable[[Any], Any]) -> Any:
+    """An output computed afresh, from only the blocks that feed through to it."""
     source = plug.block
     if feeds_through(plug):
-        inputs = [pull(source, k, t, state_of) for k in range(source.nin)]
+        inputs = [pull(each, t, state_of) for each in source.inports]
     else:
         inputs = source.inport_values
     value = source.output(t, inputs, state_of(source))[plug.port]
@@ -50,6 +68,18 @@ def pull(block: Any, port: int, t: float, state_of: Callable[[Any], Any]) -> Any
 def readers(block: Any, port: int) -> list[Any]:
     """The blocks that one output is wired to."""
     return [wire.end.block for wire in block._output_wires[port]]
+
+
+def feeds_only_jitter(block: Any) -> bool:
+    """Whether a block's signals end as a line's jitter, where inf means a lost sample."""
+    ends = [
+        wire.end for wires in block._output_wires for wire in wires if wire.end.block.nout
+    ]
+    return bool(ends) and all(
+        (end.port == 1 and getattr(end.block, "variable", None) is True)
+        or (end.block.blockclass == "function" and feeds_only_jitter(end.block))
+        for end in ends
+    )
 
 
 def connected(block: Any) -> Iterator[Any]:

@@ -1,21 +1,24 @@
 """y(t) = u(t - delay)"""
 
+from math import prod
 from typing import Any
 
+import numpy as np
 from bdsim.block import SampledBlock
 
 from swdelay._base import checks as check
-from swdelay._model import split_delay
+from swdelay._model import TIME_ROUNDING, split_delay
 
 from ._bdsim_solver.line import LineOnSolver
-from ._parameters import Parameter, Parametrised, check_clock, check_option
+from ._parameters import OwnClock, Parameter, Parametrised, check_clock, check_option
 
 
 class DelayLine(LineOnSolver, Parametrised, SampledBlock):
     """A transport delay of any length, for a scalar or an array.
 
-    The input ``signal`` is sampled at time 0 and at every tick, and each sample comes out
-    of ``delayed`` exactly `delay` later. With no delay, the block is a wire.
+    With no clock, ``delayed`` is ``signal`` as it was `delay` ago: jumps stay sharp, and
+    smooth stretches are kept within a tolerance. With a clock, the signal is sampled at
+    time 0 and at every tick, and each sample comes out exactly `delay` later.
 
     Examples
     --------
@@ -27,8 +30,7 @@ class DelayLine(LineOnSolver, Parametrised, SampledBlock):
 
     nin = 1
     nout = 1
-    inlabels = ("signal",)
-    outlabels = ("delayed",)
+    _delays_its_input = True
 
     def __init__(
         self,
@@ -36,10 +38,12 @@ class DelayLine(LineOnSolver, Parametrised, SampledBlock):
         delay: float,
         history: Any = 0,
         interpolation: str = "hold",
+        variable: bool = False,
+        tolerance: float = 1e-9,
         **blockargs: Any,
     ) -> None:
         """
-        :param clock: says when to sample
+        :param clock: says when to sample, or None for a true transport delay
         :type clock: Clock
         :param delay: the delay, which need not be a multiple of the clock's period
         :type delay: float
@@ -50,21 +54,32 @@ class DelayLine(LineOnSolver, Parametrised, SampledBlock):
             The first is exact for a held signal, the second of second order for a smooth
             one. Both keep a jump at a tick sharp
         :type interpolation: str, optional
+        :param variable: take each sample's jitter from an input, defaults to False.
+            It adds to the delay, and inf loses the sample. The newest that has come is held
+        :type variable: bool, optional
+        :param tolerance: with no clock, the error over the signal's peak, defaults to 1e-9
+        :type tolerance: float, optional
         """
         self.clock, self.delay = clock, delay
         self.history, self.interpolation = history, interpolation
-        super().__init__(clock, ndstates=1, **blockargs)
-        clock.blocklist.remove(self)  # it keeps no state in the clock's log
+        self.variable, self.tolerance = variable, tolerance
+        inputs = ("signal", "jitter")[: 1 + self.variable]
+        ports = {"nin": len(inputs), "inames": inputs, "onames": ("delayed",)}
+        super().__init__(clock or OwnClock(0), ndstates=1, **(ports | blockargs))
+        if clock is not None:
+            clock.blocklist.remove(self)  # it keeps no state in the clock's log
 
     @Parameter
     def clock(self, value: Any) -> Any:
-        check_clock(value)
+        if value is not None:
+            check_clock(value)
         return self._keep("clock", value)
 
     @Parameter
     def delay(self, value: Any) -> float:
         delay = check.number(value, "delay")
-        split_delay(delay, self.clock.T)  # refuses a line beyond the limit
+        if self.clock is not None:
+            split_delay(delay, self.clock.T)  # refuses a line beyond the limit
         return delay
 
     @Parameter
@@ -75,8 +90,49 @@ class DelayLine(LineOnSolver, Parametrised, SampledBlock):
 
     @Parameter
     def interpolation(self, value: Any) -> str:
-        return check_option(value, ("hold", "linear"), "interpolation")
+        kind = check_option(value, ("hold", "linear"), "interpolation")
+        self._check_variable(vars(self).get("variable", False), kind)
+        return kind
+
+    @Parameter
+    def variable(self, value: Any) -> bool:
+        variable = check_option(value, (False, True), "variable")
+        self._check_variable(variable, self.interpolation)
+        return self._keep("variable", variable)
+
+    @Parameter
+    def tolerance(self, value: Any) -> float:
+        tolerance = check.number(1e-9 if value is None else value, "tolerance")
+        if not 1e-13 <= tolerance < 1:
+            raise ValueError(f"tolerance must be from 1e-13 up to 1, got {tolerance:g}")
+        return tolerance
 
     @property
     def feedthrough(self) -> bool:
-        return self.delay == 0
+        return self.delay == 0 and not self.variable
+
+    @property
+    def _needs_engine(self) -> bool:
+        return self.clock is None and self.delay > 0
+
+    def _check_variable(self, variable: bool, interpolation: str) -> None:
+        if variable and (self.clock is None or interpolation != "hold"):
+            raise ValueError(
+                "variable=True delays held samples, so it needs a clock and "
+                'interpolation="hold"; make one with bd.clock(dt)'
+            )
+
+    def _check_jitter(self, t: float, jitter: float) -> None:
+        if not jitter >= -self.delay * (1 + TIME_ROUNDING):
+            raise ValueError(
+                f"At t = {t:.9g} the jitter of {self.name} makes the total delay negative, "
+                f"got {jitter:g}; keep it at or above {-self.delay + 0.0:g}"
+            )
+
+    def _check_shape(self, value: Any) -> None:
+        size = np.size(value) if isinstance(value, np.ndarray | list | tuple) else 1
+        if size != prod(self._shape or ()):
+            raise ValueError(
+                f"{self.name}: history must have the input's shape {np.shape(value)}, got "
+                f"{self._shape}; in a loop, give history=np.zeros({size})"
+            )

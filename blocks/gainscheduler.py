@@ -28,8 +28,6 @@ class GainScheduler(Parametrised, FunctionBlock):
 
     nin = 2
     nout = 1
-    inlabels = ("x", "mode")
-    outlabels = ("u",)
 
     _feedback: Array | None = None  # (mode, input, state), with the sign; once compiled
 
@@ -41,7 +39,7 @@ class GainScheduler(Parametrised, FunctionBlock):
         :type sign: int, optional
         """
         self.gains, self.sign = gains, sign
-        super().__init__(**blockargs)
+        super().__init__(**({"inames": ("x", "mode"), "onames": ("u",)} | blockargs))
 
     @Parameter
     def gains(self, value: Any) -> Array | list[Array]:

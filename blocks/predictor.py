@@ -8,16 +8,18 @@ from numpy.typing import ArrayLike
 
 from swdelay._base import Array
 from swdelay._base import checks as check
-from swdelay._control import METHODS
-from swdelay._model import SwitchedSystem, check_system, signals
+from swdelay._control import METHODS, Transit, with_loads
+from swdelay._engine import NONE, Plan, ops
+from swdelay._model import SwitchedSystem, check_one_delay, check_system, signals
 
-from ._bdsim_solver.prediction import PredictorOnSolver
-from ._parameters import Parameter, Parametrised, check_clock, check_option, port_sizes
-from ._wiring import connected, readers
-from .delayline import DelayLine
+from ._bdsim_solver.control import TickingOnSolver
+from ._bdsim_solver.timeline import PREDICT
+from ._history import KnowsHistory
+from ._parameters import Parameter, Parametrised, check_even_clock, check_option, port_sizes
+from ._tick import Step, Tick
 
 
-class Predictor(PredictorOnSolver, Parametrised, SampledBlock):
+class Predictor(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
     """The state and the mode one delay ahead, through every coming switch.
 
     At each tick it reads the state ``x``, shape (state,), and its ``mode``, and updates
@@ -37,8 +39,7 @@ class Predictor(PredictorOnSolver, Parametrised, SampledBlock):
 
     nin = 3
     nout = 2
-    inlabels = ("x", "mode", "u")
-    outlabels = ("x_ahead", "mode_ahead")
+    _phase = PREDICT
 
     def __init__(
         self,
@@ -47,6 +48,7 @@ class Predictor(PredictorOnSolver, Parametrised, SampledBlock):
         x0: ArrayLike | None = None,
         history: Any = None,
         method: str = "exact",
+        load: bool = False,
         **blockargs: Any,
     ) -> None:
         """
@@ -61,27 +63,32 @@ class Predictor(PredictorOnSolver, Parametrised, SampledBlock):
         :type history: array_like or callable, optional
         :param method: "exact" or "euler", defaults to "exact"
         :type method: str, optional
+        :param load: take an estimate of the load from an input, defaults to False
+        :type load: bool, optional
         """
         self.clock, self.system, self.method = clock, system, method
-        self.history, self.x0 = history, x0
+        self.history, self.x0, self.load = history, x0, load
+        inputs = ("x", "mode", "u", "estimated_load")[: 3 + self.load]
+        ports = {"nin": len(inputs), "inames": inputs, "onames": ("x_ahead", "mode_ahead")}
         self.reset()
-        super().__init__(clock, ndstates=system.nstates, **blockargs)
+        super().__init__(clock, ndstates=1, **(ports | blockargs))
         clock.blocklist.remove(self)  # it keeps no state in the clock's log
 
     @Parameter
     def clock(self, value: Any) -> Any:
-        check_clock(value)
-        if value.offset != 0:
-            raise ValueError(
-                f"clock must have no offset, so that every command is held equally long, "
-                f"got offset={value.offset:g}"
-            )
-        return self._keep("clock", value)
+        return self._keep("clock", check_even_clock(value))
 
     @Parameter
     def system(self, value: Any) -> SwitchedSystem:
         check_system(value)
-        signals.split_delay(value.delay, self.clock.T)  # refuses a delay beyond the limit
+        check_one_delay(
+            value.replace(output_delay=0) if value.output_delay else value,
+            "PREDICTOR",
+            "use CONTROLLER",
+        )
+        signals.split_delay(
+            value._round_trips[0], self.clock.T
+        )  # refuses a delay beyond the limit
         return self._keep("system", value, port_sizes)
 
     @Parameter
@@ -94,57 +101,51 @@ class Predictor(PredictorOnSolver, Parametrised, SampledBlock):
 
     @Parameter
     def history(self, value: Any) -> Any:
-        if value is None:
-            return None
-        self._commands(value)
-        return value if callable(value) else check.array(value, "history")
+        return self._checked_history(value)
 
     @Parameter
     def method(self, value: Any) -> str:
         return check_option(value, METHODS, "method")
 
-    def _commands(self, history: Any) -> Array:
-        system = self.system
-        return signals.history(
-            history, system.ninputs, system.delay, self.clock.T, "history"
+    @Parameter
+    def load(self, value: Any) -> bool:
+        return self._keep("load", check_option(value, (False, True), "load"))
+
+    def reset(self) -> None:
+        """Before a run bdsim needs only the outputs' shapes, so nothing is predicted."""
+        x = np.zeros(self.system.nstates) if self.x0 is None else self.x0
+        self._shown = [x, np.zeros(1)]
+
+    def _state(self, plan: Plan) -> Tick:
+        system, n, m = self.system, self.system.nstates, self.system.ninputs
+        dynamics = with_loads(system) if self.load else system._dynamics
+        transit = Transit(
+            plan, self._commands_in_transit(), system._round_trips, self.clock.T
+        )
+        horizon = transit.horizon(dynamics, self.method == "euler")
+        now, ahead, u = map(plan.signal, [1 + n + dynamics.hidden] * 2 + [m])
+        mode, x, load = now[:1], now[1 : 1 + n], now[1 + n :]
+        reads = {"x": (self.inports[0], x)}
+        if system.nmodes > 1:
+            reads["mode"] = self.inports[1], mode
+        if self.load:
+            reads["estimated_load"] = self.inports[3], load
+        given = plan.constant(NONE) + (x if self.x0 is None else plan.constant(self.x0))
+        begun, one = plan.signal(1), plan.constant(1)
+        first = ops.if_different(begun, one, [ops.copy(begun + mode + x, one + given)])
+        steps = [
+            first,
+            ops.select(horizon, mode, x + load),
+            ops.predict(horizon, ahead, now),
+        ]
+        return Tick(
+            Step(reads, ops.blame(f"the prediction of {self.name}", steps)),
+            Step({"u": (self.inports[2], u)}, [ops.push(horizon, u)]),
+            [ahead[1 : 1 + n], ahead[:1]],
         )
 
-    def _commands_in_transit(self) -> Array:
-        """The commands from before time 0, shape (sample, input), oldest first.
+    def _transit(self) -> tuple[int, float, float]:
+        return self.system.ninputs, float(self.system._round_trips[0]), self.clock.T
 
-        With no `history` of its own, the block looks in its compiled diagram.
-        """
-        if self.history is not None:
-            return self._commands(self.history)
-        command, none = self.inports[2], self._commands(0)
-        if len(none) == 0:
-            return none
-        fed = [b for b in readers(command.block, command.port) if isinstance(b, DelayLine)]
-        fed = [line for line in fed if line.delay == self.system.delay] or fed
-        lines = fed or [b for b in connected(self) if isinstance(b, DelayLine)]
-        if not any(callable(line.history) or line.history.any() for line in lines):
-            return none
-        if not fed:
-            trouble = "its input u feeds no delay line directly"
-        else:
-            try:
-                first, *others = (self._commands_of(line) for line in fed)
-            except ValueError:
-                trouble = "the line's samples do not fit its own clock and delay"
-            else:
-                if all(np.array_equal(first, other) for other in others):
-                    return first
-                trouble = "its input u feeds lines with different histories"
-        check.warn(
-            f"{self.name} cannot take its history from "
-            f"{', '.join(line.name for line in lines)}, since {trouble}. It assumes that "
-            "the commands before time 0 were zero; give it history="
-        )
-        return none
-
-    def _commands_of(self, line: DelayLine) -> Array:
-        commands = self._commands(line.history)
-        table = not callable(line.history) and (commands != commands[0]).any()
-        if table and line.clock.T != self.clock.T:
-            raise ValueError("the samples belong to another clock")
-        return commands
+    def _command_plug(self) -> Any:
+        return self.inports[2]

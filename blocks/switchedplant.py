@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from bdsim.block import ContinuousBlock
 from numpy.typing import ArrayLike
 
@@ -10,9 +11,9 @@ from swdelay._base import checks as check
 from swdelay._model import SwitchedSystem, check_system
 
 from ._bdsim_solver.plant import PlantOnSolver
+from ._history import is_line
 from ._parameters import Parameter, Parametrised, check_option, port_sizes
-from ._wiring import connected
-from .delayline import DelayLine
+from ._wiring import connected, readers
 
 
 class SwitchedPlant(PlantOnSolver, Parametrised, ContinuousBlock):
@@ -114,10 +115,27 @@ class SwitchedPlant(PlantOnSolver, Parametrised, ContinuousBlock):
 
     def _check_wiring(self) -> None:
         self._wiring_unchecked = False
-        delay = self.system.delay
-        if delay > 0 and not any(isinstance(b, DelayLine) for b in connected(self)):
+        system = self.system
+        delays = {line.delay for line in filter(is_line, connected(self))}
+        if system._delays.any() and len(delays) < len(set(system._delays) - {0}):
+            lines = "too few delay lines are" if delays else "no delay line is"
             check.warn(
-                f"{self.name}: the system has a delay of {delay:g}, but this block does "
-                "not delay its input and no delay line is wired to it; put a "
-                "DELAYLINE(clock, system.delay) before it, or use system.replace(delay=0)"
+                f"{self.name}: the system has a delay of {np.round(system.delay, 9)}, but "
+                f"this block does not delay its input and {lines} wired to it; put a "
+                "DELAYLINE before each input, or use system.replace(delay=0)"
             )
+        if system.output_delay and not _feeds_a_line(self):
+            check.warn(
+                f"{self.name}: the system has an output_delay of {system.output_delay:g}, "
+                "but this block does not delay its outputs; put a DELAYLINE after it, or "
+                "use system.replace(output_delay=0)"
+            )
+
+
+def _feeds_a_line(block: Any) -> bool:
+    """Whether a line delays one of a block's outputs, directly or through static blocks."""
+    return any(
+        is_line(reader) or (reader.blockclass == "function" and _feeds_a_line(reader))
+        for port in range(block.nout)
+        for reader in readers(block, port)
+    )

@@ -52,6 +52,13 @@ def chain(bd, *ports):
         bd.connect(source, target)
 
 
+def summed(bd, signs, *sources):
+    total = bd.SUM(signs)
+    for port, source in enumerate(sources):
+        bd.connect(source, total[port])
+    return total
+
+
 def changes(out, column=0):
     """When a watched signal changes; bdsim logs the old value at that instant."""
     return out.t[np.flatnonzero(np.diff(out.y[:, column]))]

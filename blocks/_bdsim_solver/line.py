@@ -8,6 +8,7 @@ import numpy as np
 
 from swdelay._base import Array
 from swdelay._base import checks as check
+from swdelay._model import signals
 
 from .._wiring import pull
 from .sample_queue import Transport
@@ -25,10 +26,15 @@ class LineOnSolver(OnTimeline):
 
     def start(self, simstate: Any) -> None:
         timeline = self._join(simstate)
-        if self.delay > 0:
+        if self._needs_engine:
+            raise ValueError(
+                f"{self.name} has no clock, so it needs the exact engine; run it from "
+                "swdelay.blocks.BDSim with no solver named, or give it a clock"
+            )
+        if not self.feedthrough:
             self._load()
-            for time in self._transport.history_releases:
-                timeline.at(time, RELEASE, self._release)
+            for time in self._transport.history_times:
+                self._release(time, self.delay)
             timeline.at(0.0, SAMPLE, self._sample)
             timeline.at_ticks(self.clock, SAMPLE, self._sample)
             if self.interpolation == "linear":
@@ -36,7 +42,7 @@ class LineOnSolver(OnTimeline):
                 timeline.at_ticks(self.clock, RELEASE, self._end_chord)
 
     def output(self, t: float, inputs: list[Any], x: Any) -> list[Any]:
-        if self.delay == 0:
+        if self.feedthrough:
             return [inputs[0]]
         if self._shape is None:
             self._load()
@@ -51,14 +57,19 @@ class LineOnSolver(OnTimeline):
             self._fill(np.shape(oldest)[:1])
             shape = self._shape or ()
             with suppress(Exception):
-                shape = np.shape(pull(self, 0, 0.0, _initial_state))
+                shape = np.shape(pull(self.inports[0], 0.0, _initial_state))
             self._shape = shape
         self._fill(self._shape)
 
     def _fill(self, shape: tuple[int, ...]) -> None:
         self._shape = shape
+        history, dt = self.history, self.T or self.delay
+        if self.clock is None and not callable(history):  # only its first value is shown
+            history = signals.rows(
+                history, prod(shape), None, "history", "part of the delay"
+            )[0]
         self._transport = Transport(
-            self.delay, self.T, self.history, prod(shape), self.interpolation == "linear"
+            self.delay, dt, history, prod(shape), self.interpolation == "linear"
         )
 
     def _look_back(self, t: float) -> None:
@@ -69,21 +80,22 @@ class LineOnSolver(OnTimeline):
 
     def _sample(self, t: float) -> None:
         self._transport.send(t, self._read())
-        self._timeline.at(t + self._transport.delay, RELEASE, self._release)
+        jitter = float(self._timeline.read(self, 1)) if self.variable else 0.0
+        self._check_jitter(t, jitter)
+        self._release(t, self.delay + jitter)
 
     def _read(self) -> Array:
         value = self._timeline.read(self, 0)
         if not isinstance(value, float):
             value = check.array(value, f"the input of {self.name}")
-        if np.size(value) != prod(self._shape or ()):
-            raise ValueError(
-                f"{self.name}: history must have the input's shape {np.shape(value)}, got "
-                f"{self._shape}; in a loop, give history=np.zeros({np.size(value)})"
-            )
+        self._check_shape(value)
         return np.ravel(value)
 
-    def _release(self, t: float) -> None:
-        self._transport.release()
+    def _release(self, sent: float, delay: float) -> None:
+        if delay < np.inf:
+            self._timeline.at(
+                sent + delay, RELEASE, lambda t: self._transport.release(sent)
+            )
 
 
 def _initial_state(block: Any) -> Any:

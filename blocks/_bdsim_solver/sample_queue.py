@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from swdelay._base import Array
-from swdelay._model import TIME_ROUNDING, signals
+
+from .._history import sampled_history
 
 
 class Transport:
@@ -20,25 +21,10 @@ class Transport:
         self, delay: float, dt: float, history: Any, width: int, linear: bool
     ) -> None:
         self.delay, self._linear = delay, linear
-        past = signals.history(history, width, delay, dt, "history")
-        times = np.maximum(np.arange(-len(past), 0) * dt, -delay)
-        if not callable(history) and (past == past[0]).all():
-            past, times = past[:1], times[:1]
-        slopes = np.zeros_like(past)
-        if linear and callable(history):
-            # Each chord runs from just after one instant to just before the next.
-            ends, slack = np.r_[times[1:], 0], TIME_ROUNDING * delay
-            past, last = (
-                signals.sample(history, width, at, "history", "sample")
-                for at in (times + slack, ends - slack)
-            )
-            slopes = (last - past) / (ends - times)[:, None]
-        elif linear and len(past) > 1:
-            slopes[:-1] = np.diff(past, axis=0) / np.diff(times)[:, None]
-            slopes[-1] = slopes[-2]
+        times, past, slopes = sampled_history(history, width, delay, dt, linear)
         self._pieces = deque(zip(times.tolist(), past, slopes, strict=True))
         self._slope = np.zeros(width)
-        self.history_releases: list[float] = (times[1:] + delay).tolist()
+        self.history_times: list[float] = times[1:].tolist()
 
     def end_chord(self, t: float, value: Array) -> None:
         """Aim the newest piece at the value from just before time t."""
@@ -51,9 +37,10 @@ class Transport:
         # The last chord's slope shows only if the delay is shorter than a sample.
         self._pieces.append((t, value, self._slope))
 
-    def release(self) -> None:
-        """Move on to the next piece."""
-        self._pieces.popleft()
+    def release(self, sent: float) -> None:
+        """Move on to the piece that was sent at a time, unless a newer one has come out."""
+        while len(self._pieces) > 1 and self._pieces[1][0] <= sent:
+            self._pieces.popleft()
 
     def __call__(self, t: float) -> Array:
         start, value, slope = self._pieces[0]

@@ -18,9 +18,9 @@ from swdelay._model import TIME_ROUNDING, Law
 from .._wiring import connected, pull
 from .limits import shortest_time, warn_of_limits, warn_of_time_unit
 
-# Within one instant: inputs are read as they were, delay lines put out, predictors predict,
-# and inputs are read as they are from now on.
-BEFORE, RELEASE, PREDICT, SAMPLE = range(4)
+# Within one instant: inputs are read as they were, delay lines put out, blocks decide, and
+# inputs are read as they are from now on.
+BEFORE, RELEASE, OBSERVE, PREDICT, CONTROL, SAMPLE, REPORT = range(7)
 # Every crossing restarts the solver, so this many in 1% of a run would make it crawl.
 _MOST_CROSSINGS = 500
 
@@ -57,10 +57,14 @@ class Timeline:
 
     def read(self, block: Any, port: int) -> Any:
         """During an action: an input's value just after now, or just before in BEFORE."""
+        return self.read_plug(block.inports[port])
+
+    def read_plug(self, plug: Any) -> Any:
+        """The same for an output."""
         assert self._states is not None
         # 3 * 0.3 is just short of 0.9, yet a step at 0.9 belongs to that tick.
         t = min(self._now * (1 + self._side * TIME_ROUNDING), self.simstate.T)
-        return pull(block, port, t, self._states.get)
+        return pull(plug, t, self._states.get)
 
     def running(self) -> bool:
         """Whether the run is still under way."""

@@ -2,12 +2,13 @@
 
 from .controller import Controller, check_controller
 from .linear import LinearController, held
-from .observer import Observer, design_observer
+from .observer import Observer, SampledObserver, design_observer, with_loads
 from .output_feedback import OutputFeedback, SmithPredictor
-from .prediction import METHODS, Prediction, new_predictor, predict
+from .prediction import METHODS, Prediction, predict
 from .setpoint import Equilibria, read_tracked
 from .state_feedback import PredictorFeedback, StateFeedback
 from .statement import Statement
+from .transit import Transit
 
 # All that the layers above may use.
 __all__ = [
@@ -19,13 +20,15 @@ __all__ = [
     "OutputFeedback",
     "Prediction",
     "PredictorFeedback",
+    "SampledObserver",
     "SmithPredictor",
     "StateFeedback",
     "Statement",
+    "Transit",
     "check_controller",
     "design_observer",
     "held",
-    "new_predictor",
     "predict",
     "read_tracked",
+    "with_loads",
 ]

@@ -23,6 +23,8 @@ class Controller(Frozen):
     _interface: Interface
     _compensates: bool = False  # it makes up for its model's delays
 
+    _holds_any_reference: Any = True
+
     def __init__(self, dt: float, limits: Any, ninputs: int) -> None:
         dt = check.number(dt, "dt", positive=True)
         self._set(dt=dt, limits=read_limits(limits, ninputs))

@@ -130,7 +130,7 @@ class SampledObserver:
         check.instance(observer, Observer, "observer", mend)
         self.model, self.dt, self.load = model, dt, observer.load
         self.dynamics = with_loads(model) if self.load else model._dynamics
-        self._start = _first_estimate(observer.initial_state, model, self.load)
+        self.start = _first_estimate(observer.initial_state, model, self.load)
         A, self._C = _observed(model, self.load)
         shape = model.nmodes, A.shape[1], model.noutputs
         rows = "a row for each state" + " and then for each load" * self.load
@@ -146,7 +146,7 @@ class SampledObserver:
         """Its operations; with a mode to be `kept`, as if the law always gave that."""
         plan, M, labels = transit.plan, self._corrections, self.model._labels
         flow = Model(self.dynamics.kept_in(kept), self.dt)
-        mode, x = plan.constant(NONE), plan.constant(self._start)
+        mode, x = plan.constant(NONE), plan.constant(self.start)
         terms = [(np.eye(len(x)) - M @ self._C, x), (M, measured)]
         correct = [ops.select(flow, mode, x)]
         if self.model._D.any():

@@ -73,6 +73,10 @@ class ScheduledFeedback(Controller):
     def _equilibria(self) -> Equilibria:
         return Equilibria(self.model, list(self.tracked))
 
+    @property
+    def _holds_any_reference(self) -> bool:
+        return self._equilibria.holds_all
+
     def _check_reference(self, references: Array, *, final: bool = False) -> None:
         if final or not self._equilibria.holds_all:
             self._equilibria.check(references, final=final)

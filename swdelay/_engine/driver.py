@@ -14,7 +14,6 @@ from .data import LARGEST, NONE, Flow, new_flow
 from .dynamics import Dynamics
 from .flow import hold
 from .numba_internals import compiled
-from .regions import gap_message
 from .tables import Modes, tabulate
 
 # Switches pile up when this many come at a rate that would give the run this many in all.
@@ -120,7 +119,7 @@ class Runner:
         """The error to give for a flow that could not go on; `when` opens its message."""
         reason, x = halt.args[0], self._shown(self.flow.x)
         if reason == compiled.GAP:
-            return ValueError(f"{when} {gap_message(x, 'at or just beyond')}")
+            return ValueError(f"{when} {self.dynamics.gap(x)}")
         if reason == compiled.OVERFLOW:
             return self._diverged(when)
         return Stopped(

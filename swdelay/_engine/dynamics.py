@@ -8,7 +8,12 @@ import numpy as np
 
 from .._base import Array
 from .data import Guards, pack_guards
-from .regions import Region, flat_region, whole_space
+from .regions import Region, flat_region, gap_message, whole_space
+
+
+def gap_ahead(x: Array) -> str:
+    """What to say when a flow reaches the edge of all regions."""
+    return gap_message(x, "at or just beyond")
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +27,7 @@ class Dynamics:
     plain: tuple[Region, ...]  # where it is entered
     ask: Callable[[Array], int] | None = None  # a law that can only be probed
     advice: str = ""  # how to stop switches from piling up
+    gap: Callable[[Array], str] = gap_ahead
     hidden: int = 0  # states at the end that the law and the user do not see
 
     @cached_property

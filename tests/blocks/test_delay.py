@@ -43,8 +43,8 @@ def test_a_step_comes_out_on_time_with_nothing_to_integrate():
 
 
 def test_no_delay_is_a_wire():
-    out = integral(of_time(np.cos), 0.5, 0, 2)
-    assert_allclose(out.y[:, 0], np.cos(out.t))
+    out = integral(lambda bd, _: bd.TIME(), 0.5, 0, 2)
+    assert_allclose(out.y[:, 0], out.t)
 
 
 @pytest.mark.parametrize("offset", [0, 0.03])

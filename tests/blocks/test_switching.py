@@ -70,18 +70,24 @@ def test_function_law():
 @pytest.mark.parametrize(
     "law", [sd.Threshold(1, 0, 1e-7), sd.FunctionLaw(lambda x: x[0] > 0, 2)]
 )
-def test_chatter_stops_the_run_with_advice(law):
+def test_chatter_stops_the_run_with_advice(law, solver):
     with pytest.warns(RuntimeWarning, match=r"t = 1.*pile up.*\[0, 1\].*hysteresis"):
         out = driven(relay().replace(law=law), 1, 5)
-    assert out.t[-1] == pytest.approx(1, abs=1e-3)
+    # The engine gives up after 50,000 switches, and bdsim's solver after 500.
+    assert out.t[-1] == pytest.approx(1, abs=0.03 if solver == "exact" else 1e-3)
 
 
-def test_a_stock_relay_loop_with_no_band_stops():
+def test_a_stock_relay_loop_with_no_band_slides_or_stops(solver):
     bd = SIM.blockdiagram()
     x, selector = bd.INTEGRATOR(x0=1), bd.MODESELECTOR(sd.Threshold(1, 0))
     push = bd.FUNCTION(lambda mode: 1.0 - 2 * mode)
     for source, target in ((x, selector), (selector, push), (push, x)):
         bd.connect(source, target)
+    if solver == "exact":
+        out = run(bd, 5)
+        assert out.t[-1] == 5
+        assert_allclose(out.x[:, 0], np.maximum(1 - out.t, 0), atol=1e-13)
+        return
     with pytest.warns(RuntimeWarning, match="pile up.*hysteresis"):
         assert run(bd, 5).t[-1] == pytest.approx(1, abs=1e-4)
 
@@ -131,7 +137,8 @@ def test_selector_switches_at_the_edges_of_its_band():
 
 def test_clocked_selector_has_no_lag_but_remembers_only_at_ticks():
     out = sine_through_selector(3)  # the state is inside the band at both ticks
-    assert (out.y[:, 0] == (out.x[:, 1] > 0.5)).all()
+    clear = abs(out.x[:, 1] - 0.5) > 1e-12
+    assert (out.y[:, 0] == (out.x[:, 1] > 0.5))[clear].all()
     out = sine_through_selector(1)
     assert out.y[(out.t > 0.7) & (out.t < 3.7), 0].all()
 

@@ -57,26 +57,26 @@ def receive(loop: Loop, tape: Tape, width: int) -> None:
 def chord(loop: Loop, op: Any) -> None:
     """Mend the slope of the last straight piece, and start the next with that slope.
 
-    It reads the extra delay, the values before and after this instant, and its memory:
-    when the last piece began, its delay, and its values and slopes.
+    It reads the values before and after this instant, and its memory: when the last piece
+    began, and its values and slopes.
     """
     given, memory, now = loop.given, loop.result, loop.signals[TIME]
-    width = (op.end - op.outs - 2) >> 1
-    delay, unit = loop.numbers[op.numbers] + given[0], loop.numbers[op.numbers + 1]
-    before, after, old = given[1:], given[1 + width :], given[1 + 2 * width :]
-    age, piece = now - old[0], memory[2 : 2 + 2 * width]
+    width = (op.end - op.outs) >> 1
+    delay, unit = loop.numbers[op.numbers], loop.numbers[op.numbers + 1]
+    before, after, old = given, given[width:], given[2 * width :]
+    age, piece = now - old[0], memory[1 : 1 + 2 * width]
     for k in range(width):
-        piece[width + k] = old[2 + width + k]
+        piece[width + k] = old[1 + width + k]
     if age > slack(loop, now):
-        late = max(age - old[1], 0.0)  # how much of the last piece is already out
+        late = max(age - delay, 0.0)  # how much of the last piece is already out
         for k in range(width):
-            piece[width + k] = (before[k] - old[2 + k]) / age * unit
-            piece[k] = old[2 + k] + piece[width + k] * late / unit
-        send(loop, op.target, old[1] - age + late, piece)
+            piece[width + k] = (before[k] - old[1 + k]) / age * unit
+            piece[k] = old[1 + k] + piece[width + k] * late / unit
+        send(loop, op.target, delay - age + late, piece)
     for k in range(width):
         piece[k] = after[k]
     send(loop, op.target, delay, piece)
-    memory[0], memory[1] = now, delay
+    memory[0] = now
 
 
 @on_demand("delay lines")

@@ -140,11 +140,9 @@ def receive(line: Rows, outs: Slots) -> Op:
     return Op(layout.RECEIVE, outs, item=line)
 
 
-def chord(
-    line: Rows, values: Slots, memory: Slots, delay: float, unit: float, extra: Slots
-) -> Op:
+def chord(line: Rows, values: Slots, memory: Slots, delay: float, unit: float) -> Op:
     """Send a signal as straight pieces, from its values before and after this instant."""
-    return Op(layout.CHORD, memory, extra + values + memory, [delay, unit], line)
+    return Op(layout.CHORD, memory, values + memory, [delay, unit], line)
 
 
 def follow(

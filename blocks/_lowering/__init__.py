@@ -1,0 +1,31 @@
+"""From a compiled diagram to the engine's description of a loop.
+
+Each kind of block has a rule (`stock/`, `ours/`, and `python.py` for all others) that
+states it as small nodes on a `Net`. The net knows how each signal moves. `flow.py` makes a
+flow of those that move between events, and `schedule.py` makes tasks of the rest.
+"""
+
+from . import ours, stock
+from .flow import Flow
+from .net import Net, NotLowerable
+from .nodes import Kind, Stage
+from .ports import Port, joined, parted
+from .python import stock_ticks
+from .rules import lower
+from .schedule import Schedule
+
+__all__ = [
+    "Flow",
+    "Kind",
+    "Net",
+    "NotLowerable",
+    "Port",
+    "Schedule",
+    "Stage",
+    "joined",
+    "lower",
+    "ours",
+    "parted",
+    "stock",
+    "stock_ticks",
+]

@@ -1,0 +1,82 @@
+"""The plant, the selector and the scheduler."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from swdelay._base import Array
+from swdelay._engine import NONE, Region, Slots, ops
+from swdelay._model import FunctionLaw, Law
+
+from ...gainscheduler import GainScheduler
+from ...modeselector import ModeSelector
+from ...switchedplant import SwitchedPlant
+from ..net import Net, NotLowerable
+from ..nodes import Cells, Kind, Stage
+from ..rules import lowers
+
+
+@lowers(SwitchedPlant)
+def plant(net: Net, block: Any) -> Iterator[None]:
+    system, x, mode = block.system, net.state(Kind.FLOWING), net.constant(0)
+    net.put(0, x)
+    if not block.external_mode:
+        if system.nmodes > 1:
+            mode = net.choice(Cells.of_law(system.law, len(x)), x)
+        net.put(1, mode)
+        net.put(2, net.affine(system._C, x, by=mode))
+    yield
+    point = x + net.input(0, system.ninputs, "u")
+    if block.external_mode:
+        mode = net.input(1, 1, "mode")
+    elif system._D.any():
+        net.put(
+            2, net.affine(np.concatenate([system._C, system._D], axis=2), point, by=mode)
+        )
+    field = np.concatenate([system._A, system._B], axis=2)
+    net.flows(x, net.affine(field, point, system.offsets, mode))
+
+
+@lowers(GainScheduler)
+def scheduler(net: Net, block: Any) -> None:
+    net.put(0, net.affine(block._feedback, net.input(0), by=net.input(1)[:1]))
+
+
+@lowers(ModeSelector)
+def selector(net: Net, block: Any) -> None:
+    law, x = block.law, net.input(0, block.law._nstates, "x")
+    cells = Cells.of_law(law, len(x))
+    if block.clock is None or isinstance(law, FunctionLaw):
+        if net.kind(x) == Kind.ON_DEMAND and not law.hysteresis and not cells.ask:
+            net.put(0, net.choice(cells, x, previous=net.constant(NONE)))
+        else:
+            net.put(0, net.choice(cells, x))
+        return
+    memory = net.signal(NONE)
+    if net.kind(x) in (Kind.STEPWISE, Kind.FLOWING):
+        mode = _from_memory(net, law, x, memory)
+    else:
+        mode = net.choice(cells, x, previous=memory)
+    net.put(0, mode)
+    net.act(Stage.SAMPLE, net.ticks(block.clock), [ops.copy(memory, mode)], mode, memory)
+
+
+def _from_memory(net: Net, law: Law, x: Slots, memory: Slots) -> Slots:
+    """Within the flow: the remembered mode inside its own region, and else the law's."""
+    if (count := sum(len(region.d) for region in law._widened)) > 32:
+        raise NotLowerable(net.block, f"has a clock and {count} guards; give it no clock")
+    fresh = net.choice(Cells(law._plain, law._plain, advice=law._advice), x)
+    inside, owners = (), []
+    for mode, region in enumerate(law._widened):
+        for S, c, d in zip(*region, strict=True):
+            sides = [Region(s * S[None], s * c[None], np.array([s * d])) for s in (-1, 1)]
+            inside += net.choice(Cells(sides, sides, strict=[0], advice=law._advice), x)
+            owners.append(mode)
+
+    def mode_of(t: float, given: Array) -> Array:
+        lasts = given[0] != NONE and given[2:][np.equal(owners, given[0])].all()
+        return given[:1] if lasts else given[1:2]
+
+    net.wanted.add(net.block)
+    return net.call(mode_of, memory + fresh + inside, 1, pure=True)

@@ -1,0 +1,210 @@
+"""A net's actions as the tasks of a loop, with all that keeps its signals up to date."""
+
+from collections.abc import Iterable
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from swdelay._base import Array
+from swdelay._engine import (
+    NONE,
+    TIME_ROUNDING,
+    Combinations,
+    Dynamics,
+    LoopDriver,
+    Model,
+    Op,
+    Slots,
+    ops,
+)
+
+from .flow import Flow
+from .net import Net, reads_of
+from .nodes import Action, Affine, Call, Choice, Kind, Node, Stage
+
+_STEPS = 1024  # with no clock, the flow's tables are for this many steps in the run
+_PROBES = 500  # a STOP or an EVENT behind a Python function is tried at least this often
+
+
+class Schedule:
+    """Makes the tasks of a net, to which no more may be added."""
+
+    def __init__(self, net: Net) -> None:
+        self._net, self._plan, self._made = net, net.plan, dict[Node, list[Op]]()
+        # What the actions read decides what the flow holds, so this comes first.
+        reads = {action: self.fetch(action.reads) for action in net.actions}
+        probes = self.fetch(tuple(slot for flag, _ in net.probes for slot in flag))
+        reset = ops.read(tuple(net.resets), net.readout(tuple(net.resets.values())))
+        self._flow = flow = Flow(net)
+        self._settle = [ops.settle()] * bool(flow.states or flow.choices)
+        if flow.parameters:
+            self._settle.insert(0, self._if_changed(flow.parameters, self._reparametrise))
+        if net.resets:
+            self._settle += [reset, *self._settle]
+        read = [*flow.states, *(slot for action in net.actions for slot in action.reads)]
+        self._held = net.behind(read, list(Kind))
+        self._held = [node for node in self._held if node.kind == Kind.HELD]
+
+        self._begin()
+        for stage in Stage:
+            group = [action for action in net.actions if action.stage == stage]
+            if stage == Stage.DECIDE and group:
+                for action in self._in_order(group):
+                    self._add([action], reads)
+                self._begin()  # so that nothing remembers the outputs from before time 0
+            else:
+                self._add(group, reads)
+            if stage == Stage.LOG and flow.choices:
+                self._plan.always(self._settle)
+        if net.probes:
+            self._add_probing(probes)
+
+        dt = min([*net.periods, net.span] if net.periods else [net.span / _STEPS])
+        x = net.initial(flow.states)
+        self.plant = Combinations(flow, x, (inf,) * len(flow.parameters), dt, net.span)
+
+    def start(self) -> LoopDriver:
+        """The loop, ready to run."""
+        self._net.driver = LoopDriver(self._plan, self.plant, self._flow.states)
+        return self._net.driver
+
+    def fetch(self, slots: Slots) -> list[Op]:
+        """Operations that bring signals up to date for reading."""
+        net = self._net
+        nodes = net.behind(slots, [Kind.ON_DEMAND])
+        needed = dict.fromkeys(
+            [*slots, *(slot for node in nodes for slot in reads_of(node))]
+        )
+        moving = tuple(
+            s
+            for s in needed
+            if s in net.makers and net.kinds[s] in (Kind.STEPWISE, Kind.FLOWING)
+        )
+        read = [ops.read(moving, net.readout(moving))] if moving else []
+        return read + [op for node in nodes for op in self._operations(node)]
+
+    def _add(self, actions: list[Action], reads: dict[Action, list[Op]]) -> None:
+        """Add actions that take effect together, and then what follows from them."""
+        written = [slot for action in actions for slot in action.writes]
+        following, stale = self._following(written), self._plan.constant(inf)
+        for action in actions:
+            mark = [ops.copy(stale, ops.TIME)] * bool(action.writes and following)
+            action.when(reads[action] + action.operations + mark)
+        if following:
+            self._plan.on_alarm(
+                stale, [ops.copy(stale, self._plan.constant(inf)), *following]
+            )
+
+    def _following(self, written: Iterable[int]) -> list[Op]:
+        """Operations that pass on a change in some signals."""
+        changed, steps = set(written), []
+        for node in self._held:
+            if not changed.isdisjoint(reads_of(node)):
+                changed.update(node.outs)
+                steps += self._operations(node)
+        return steps + ([] if changed.isdisjoint(self._flow.states) else self._settle)
+
+    def _begin(self) -> None:
+        """At time 0, compute every held signal and let each law choose afresh."""
+        modes = tuple(node.outs[0] for node in self._held if isinstance(node, Choice))
+        steps = [ops.copy(modes, self._plan.constant(NONE) * len(modes))]
+        steps += [op for node in self._held for op in self._operations(node)]
+        self._net.at_start([*steps, ops.call(self._restart), *self._settle])
+
+    def _in_order(self, actions: list[Action]) -> list[Action]:
+        """Each after those that it reads. In a circle, the first reads old outputs."""
+        net, ordered = self._net, list[Action]()
+        needs = {
+            a: {
+                *a.reads,
+                *(s for node in net.behind(a.reads, list(Kind)) for s in reads_of(node)),
+            }
+            for a in actions
+        }
+        while waiting := [action for action in actions if action not in ordered]:
+            free = (
+                a
+                for a in waiting
+                if all(b is a or needs[a].isdisjoint(b.writes) for b in waiting)
+            )
+            ordered.append(next(free, waiting[0]))
+        return ordered
+
+    def _operations(self, node: Node) -> list[Op]:
+        if node not in self._made:
+            self._made[node] = ops.blame(node.block.name, [self._operation(node)])
+        return self._made[node]
+
+    def _operation(self, node: Node) -> Op:
+        if isinstance(node, Affine):
+            table, mode = node.table, node.by or ops.ZERO
+            return ops.affine(
+                node.outs, (table[..., :-1], node.ins), offset=table[..., -1], mode=mode
+            )
+        if isinstance(node, Choice):
+            cells, n = node.cells, len(node.ins)
+            still = np.zeros((len(cells.plain), n, n))
+            regions = tuple(cells.widened), tuple(cells.plain)
+            law = Dynamics(
+                still, still[..., :0], still[..., 0], *regions, cells.ask, gap=cells.gap
+            )
+            previous = node.previous or (
+                node.outs if cells.remembers else self._plan.constant(NONE)
+            )
+            return ops.select(Model(law, 1.0), node.outs, node.ins, previous)
+        assert isinstance(node, Call)
+        ins, outs, function = (
+            np.array(node.ins, int),
+            np.array(node.outs, int),
+            node.function,
+        )
+        span, (time,) = self._net.span, ops.TIME
+
+        def call(signals: Array) -> None:
+            signals[outs] = function(min(float(signals[time]), span), signals[ins])
+
+        return (
+            self._if_changed(node.ins, call) if node.kind == Kind.HELD else ops.call(call)
+        )
+
+    def _if_changed(self, slots: Slots, function: Any) -> Op:
+        seen = self._plan.constant(np.full(len(slots), np.nan))
+        return ops.if_different(slots, seen, [ops.copy(seen, slots), ops.call(function)])
+
+    def _point(self, signals: Array) -> tuple[Array, tuple[float, ...]]:
+        flow = self._flow
+        return signals[list(flow.states)], tuple(signals[list(flow.parameters)].tolist())
+
+    def _restart(self, signals: Array) -> None:
+        self.plant.restart(*self._point(signals))
+
+    def _reparametrise(self, signals: Array) -> None:
+        self.plant.reparametrise(*self._point(signals))
+
+    def _add_probing(self, fetch: list[Op]) -> None:
+        """Look ahead for a change of a flag that no guard locates, to stop there."""
+        net, alarm = self._net, self._plan.constant(inf)
+        flags, memory = ([pair[k][0] for pair in net.probes] for k in (0, 1))
+        task, spacing = self._plan.on_request(fetch), net.span / _PROBES
+
+        def probe(signals: Array) -> None:
+            def differs(ahead: float) -> bool:
+                return bool((net.driver.peek(ahead, task)[flags] != signals[memory]).any())
+
+            now, signals[alarm[0]] = net.driver.time, inf
+            reach = min(net.driver.next_alarm(), net.span) - now
+            least = 4 * TIME_ROUNDING * (now + reach)
+            if reach <= least:
+                return
+            tries = np.linspace(0, reach, int(reach / spacing) + 2)
+            k = next((k for k in range(1, len(tries)) if differs(tries[k])), None)
+            if k is not None:
+                low, high = tries[k - 1 : k + 1]
+                while high - low > least:
+                    middle = (low + high) / 2
+                    low, high = (low, middle) if differs(middle) else (middle, high)
+                signals[alarm[0]] = now + max(high, least)
+
+        self._plan.always([ops.call(probe)])
+        self._plan.on_alarm(alarm, [])

@@ -1,0 +1,136 @@
+"""STOP acts when its signal is positive, and EVENT when it becomes so or ceases to be."""
+
+import dis
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from bdsim.blocks.sinks import Event, Stop
+
+from swdelay._base import Array
+from swdelay._engine import Slots, ops
+
+from ..._wiring import is_numeric
+from ..net import Net, NotLowerable
+from ..nodes import Kind, Stage
+from ..rules import lowers
+from .integrators import POSITIVE
+
+
+class ParameterChanged(NotLowerable):
+    """An EVENT has set a parameter, which the lowered loop would not notice."""
+
+    def __init__(self, block: Any) -> None:
+        super().__init__(block, "sets a block's parameter during the run")
+
+
+@lowers(Stop, when=lambda block: True)
+def stop(net: Net, block: Any) -> None:
+    def act(signals: Array) -> None:
+        net.simstate.stop = block
+        net.driver.stop()
+
+    _on_change(
+        net, _is_not_positive(net, block._stop_metric if block.func else None), 1, act
+    )
+
+
+@lowers(Event, when=lambda block: True)
+def event(net: Net, block: Any) -> None:
+    if _sets_parameters(block.func, net.diagram):
+        raise ParameterChanged(block)
+    flag, (port,), (plug,) = _is_not_positive(net, None), net.inputs(), block.inports
+
+    def act(signals: Array) -> None:
+        simstate, before = net.simstate, _parameters(net.diagram)
+        if bool(signals[flag[0]]) == (block._direction > 0):
+            return
+        states = {owner: signals.take(slots) for owner, slots in net.states.items()}
+        simstate.t = net.driver.time
+        plug.block.outport_slot(plug.port).value = port.read(signals)
+        block.event_handler(
+            simstate.t, net.diagram.continuous_state_vector(states), states, simstate
+        )
+        simstate.stats.events_detected_total += 1
+        simstate.stats.events_detected_by_source[block.name] += 1
+        for owner, slots in net.states.items():
+            signals[list(slots)] = np.ravel(states[owner])
+        if simstate.stop is not None:
+            net.driver.stop()
+        if changed := [
+            key
+            for key, value in _parameters(net.diagram).items()
+            if value is not before[key]
+        ]:
+            for owner, name in changed:  # so that the run can start again
+                vars(owner)[name] = before[owner, name]
+            raise ParameterChanged(block)
+
+    states = sum(net.states.values(), ())
+    _on_change(net, flag, None, act, port.slots, states)
+
+
+def _is_not_positive(net: Net, metric: Callable[[Any], float] | None) -> Slots:
+    (port,) = net.inputs()
+    signal = port.slots
+    if metric is not None:
+        signal = net.call(
+            lambda t, given: np.array([metric(port.form.value(given))]),
+            signal,
+            1,
+            pure=True,
+        )
+    elif len(signal) != 1 or not is_numeric(port.form.example):
+        raise ValueError(
+            f"the input of {net.block.name} must be one number, got {port.form.example!r}"
+        )
+    return net.choice(POSITIVE, signal)
+
+
+def _on_change(
+    net: Net,
+    flag: Slots,
+    initial: int | None,
+    act: Callable[[Array], None],
+    reads: Slots = (),
+    writes: Slots = (),
+) -> None:
+    """Call Python whenever a flag changes, from `initial` or else from its first value."""
+    memory = net.signal(initial or 0)
+    if initial is None:
+        net.act(Stage.ALARM, net.at_start, [ops.copy(memory, flag)], flag)
+    fired = net.signal(0)
+    compare = ops.if_different(flag, memory, [ops.copy(memory + fired, flag + ops.TIME)])
+    never = net.constant(np.inf)
+    net.plan.initial[fired[0]] = np.inf
+    net.act(Stage.ALARM, net.plan.always, [compare], flag)
+    steps = [ops.copy(fired, never), ops.call(act)]
+    net.act(
+        Stage.ALARM,
+        lambda operations: net.plan.on_alarm(fired, operations),
+        steps,
+        reads,
+        writes,
+    )
+    if net.kind(flag) == Kind.ON_DEMAND:
+        net.probes.append((flag, memory))
+
+
+def _parameters(diagram: Any) -> dict[tuple[Any, str], Any]:
+    """The attributes behind every block's parameters."""
+    return {
+        (block, key): vars(block)[key]
+        for block in diagram.blocklist
+        for name in block._parameters
+        for key in (name, f"_{name}")
+        if key in vars(block)
+    }
+
+
+def _sets_parameters(function: Any, diagram: Any) -> bool:
+    """Whether a function's own code plainly does, which is better known before the run."""
+    names = {name for block in diagram.blocklist for name in block._parameters}
+    return hasattr(function, "__code__") and any(
+        step.argval == "set_param" or (step.opname == "STORE_ATTR" and step.argval in names)
+        for step in dis.get_instructions(function)
+    )

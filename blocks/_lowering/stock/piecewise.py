@@ -1,0 +1,112 @@
+"""Static blocks that are linear between break points."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from math import inf
+from typing import Any
+
+import numpy as np
+from bdsim.block import SinkBlock
+from bdsim.blocks.functions import Abs, Clip, Deadband, Sign, Switch
+
+from swdelay._engine import Slots
+
+from ..._wiring import feeds_through, readers
+from ..net import Net
+from ..nodes import Cells, Choice, Kind
+from ..rules import lowers
+from .integrators import bounds
+from .linear import STATIC, is_linear
+
+
+def ladder(
+    net: Net, slot: int, edges: Sequence[float], slopes: Any, offsets: Any, **options: Any
+) -> Slots:
+    """slopes[k] * signal + offsets[k], between edges[k] and edges[k + 1]."""
+    boxes = np.array(list(pairwise(edges)), dtype=float)
+    real = (boxes[:, 0] < inf) & (boxes[:, 1] > -inf)
+    slopes, offsets = (
+        np.reshape(each, (len(boxes), -1))[real] for each in (slopes, offsets)
+    )
+    by = net.choice(Cells.of_boxes(*boxes[real], **options), (slot,))
+    return net.affine(slopes[..., None], (slot,), offsets, by)
+
+
+@lowers(Clip)
+def clip(net: Net, block: Any) -> None:
+    ins = net.input(0, net.form(0).size)
+    entries = zip(ins, bounds(block, len(ins)), strict=True)
+    parts = (
+        ladder(net, u, [-inf, low, high, inf], [0, 1, 0], [low, 0, high])
+        for u, (low, high) in entries
+    )
+    net.put(0, sum(parts, ()))
+
+
+@lowers(Deadband)
+def dead_zone(net: Net, block: Any) -> None:
+    low, high = block.lower, block.upper
+    parts = (
+        ladder(net, u, [-inf, low, high, inf], [1, 0, 1], [-low, 0, -high])
+        for u in net.input(0)
+    )
+    net.put(0, sum(parts, ()))
+
+
+@lowers(Abs)
+def magnitude(net: Net, block: Any) -> None:
+    net.put(
+        0, sum((ladder(net, u, [-inf, 0, inf], [-1, 1], [0, 0]) for u in net.input(0)), ())
+    )
+
+
+@lowers(Switch)
+def switch(net: Net, block: Any) -> None:
+    """The first input if the third reaches a threshold, or is a whole number but 0."""
+    selector = net.inputs()[2]
+    is_truth = np.asarray(selector.form.example).dtype == bool
+    if is_truth or (selector.form.is_whole and block.threshold is None):
+        cells, first = Cells.of_boxes((-inf, -0.5), (0.5, inf), (-0.5, 0.5)), [1, 1, 0]
+    else:
+        level = block.threshold or 0
+        cells, first = Cells.of_boxes((-inf, level), (level, inf), strict=[0]), [0, 1]
+    size = net.form(0).size
+    picks = [np.eye(size, 2 * size, 0 if each else size) for each in first]
+    by = net.choice(cells, selector.slots)
+    net.put(0, net.affine(picks, net.input(0, size) + net.input(1, size), by=by))
+
+
+_SIGNS = Cells.of_boxes((-inf, 0), (0, inf), (0, 0), strict=[0, 1])
+
+
+@lowers(Sign)
+def relay(net: Net, block: Any) -> None:
+    """A slide along zero is linear too, if only linear blocks read the output.
+
+    Then it is the third choice, with the output that keeps the input at zero, and any
+    number of relays can slide at once. Otherwise the flow slides by Filippov's rule.
+    """
+    outs: Slots = ()
+    for u in net.input(0):
+        by = net.choice(_SIGNS, (u,))
+        outs += net.affine(np.zeros((1, 0)), (), [[-1], [1], [0]], by)
+        choice = net.makers[by[0]]
+        if (
+            isinstance(choice, Choice)
+            and net.kinds[u] == Kind.FLOWING
+            and _read_linearly(block)
+        ):
+            choice.relay = outs[-1:]
+            net.kinds[outs[-1]] = net.makers[outs[-1]].kind = Kind.FLOWING
+    net.put(0, outs)
+
+
+def _read_linearly(block: Any) -> bool:
+    """Whether only linear blocks stand between this one and the next states or sinks."""
+    return all(
+        isinstance(reader, SinkBlock)
+        or not feeds_through(reader[0])
+        or (type(reader) in STATIC and is_linear(reader) and _read_linearly(reader))
+        for port in range(block.nout)
+        for reader in readers(block, port)
+    )
