@@ -97,11 +97,11 @@ def case(request):
     return build(*request.param)
 
 
-def stepped(case, step):
+def stepped(case, step, start=START):
     """The commands when `step(tick, measured, mode)` drives the sampled plant."""
     sampled, commands = case.system.to_iosystem(DT), []
     reads_state = "mode" in case.controller.to_iosystem().input_labels
-    state, u = np.pad(START, (0, sampled.nstates - 2)), np.zeros(sampled.ninputs)
+    state, u = np.pad(start, (0, sampled.nstates - 2)), np.zeros(sampled.ninputs)
     for tick in range(TICKS + 1):
         y, x, (mode,) = np.split(sampled.output(0, state, u), [-3, -1])
         u = step(tick, *((x, int(mode)) if reads_state else (y, None)))
@@ -120,6 +120,17 @@ def test_running_step(case):
         return running.step(x, mode, reference=case.reference, feedforward=0.1)
 
     assert_allclose(stepped(case, step), case.run(feedforward=0.1).u, atol=1e-10)
+
+
+def test_an_exact_model_bridges_lost_readings(case):
+    running = case.controller.start()
+
+    def step(tick, x, mode):
+        lost = tick % 5 in (2, 3) and hasattr(case.controller, "model")
+        return running.step(None if lost else x, mode, reference=1)
+
+    run = sd.closed_loop_response(case.system, case.controller, TICKS * DT, reference=1)
+    assert_allclose(stepped(case, step, [0.0, 0.0]), run.u, atol=1e-10)
 
 
 def test_to_iosystem(case):

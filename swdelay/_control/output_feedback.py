@@ -211,15 +211,21 @@ class SmithPredictor(OutputFeedback):
         return corrected
 
     def _head_start(self, transit: Transit) -> Array:
-        """The model's state when the first command reaches it."""
-        model, x = self.model, self.initial_state
+        """The model's state once the commands in transit have acted."""
+        model, x, past = self.model, self.initial_state, transit.ring.first
+        mode = model._law._select(x, None)
+        whole, fraction = int(transit.whole[0]), transit.fraction[0]
         if np.ndim(model.delay):
-            return x
-        ahead = Predictor(
-            model._dynamics, self.dt, int(transit.whole[0]), transit.fraction[0]
-        )
-        ahead.push(transit.ring.first)
-        ahead.predict(x, model._law._select(x, None))
+            # A faster input has fewer in transit. Before them, it holds the model still.
+            drift = model._A[mode] @ x + model.offsets[mode]
+            still = np.linalg.lstsq(model._B[mode], -drift)[0]
+            younger = np.arange(len(past))[::-1, None]
+            share = (transit.whole + transit.fraction / self.dt - younger).clip(0, 1)
+            past = still + share * (past - still)
+            whole, fraction = int(share.any(axis=1).sum()), 0.0
+        ahead = Predictor(model._dynamics, self.dt, whole, fraction)
+        ahead.push(past)
+        ahead.predict(x, mode)
         return np.array(ahead.flow.x)
 
 

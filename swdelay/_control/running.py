@@ -19,6 +19,9 @@ class RunningController:
     """A controller with its memory, made by ``controller.start()``."""
 
     def __init__(self, controller: Stated, history: Array, mode: int | None = None) -> None:
+        self._begin(controller, history, mode)
+
+    def _begin(self, controller: Stated, history: Array, mode: int | None = None) -> None:
         plan = Plan()
         self._controller, self._statement = (
             controller,
@@ -95,7 +98,11 @@ class RunningController:
             self._take_in(applied)
         elif applied is not None:  # the previous command is already in transit
             past = statement.transit.saved(self._driver)
-            statement.transit.load(self._driver, np.r_[past[:-1], [applied]])
+            past[-1] = applied
+            if self._started:
+                statement.transit.load(self._driver, past)
+            else:  # a model's first state may depend on it
+                self._begin(self._controller, past)
         command = self._command(x, mode, reference, feedforward)
         self._started = self._pending = True
         return command

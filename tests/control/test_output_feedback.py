@@ -89,3 +89,25 @@ def test_bad_controllers(controller, message):
         sd.closed_loop_response(
             sd.SwitchedSystem(PLANT), sd.OutputFeedback(controller, 0.1), 1
         )
+
+
+@pytest.mark.parametrize(
+    "start", [{"history": 0.5, "offsets": 0}, {"history": 0, "offsets": [0.1, -0.2]}]
+)
+def test_smith_leaves_no_offset_on_integrators_with_a_delay_each(start):
+    eye = np.eye(2)
+    tanks = sd.SwitchedSystem(
+        ct.ss(0 * eye, eye, eye, 0), delay=[0.53, 1], offsets=start["offsets"]
+    )
+    smith = sd.SmithPredictor(tanks, ct.ss(0 * eye, eye, 0.3 * eye, eye), 0.1)
+    run = sd.closed_loop_response(
+        tanks, smith, 80, reference=1, input_history=start["history"]
+    )
+    np.testing.assert_allclose(run.outputs[:, -1], 1, atol=1e-9)
+
+
+def test_smith_takes_a_first_applied_command_as_history():
+    lag = sd.SwitchedSystem(ct.tf(1, [1, 1]), delay=0.3)
+    smith = sd.SmithPredictor(lag, ct.tf([1, 1], [1, 0]), 0.1)
+    told, started = smith.start().step(0, applied=0.7), smith.start([0, 0, 0.7]).step(0)
+    assert told == started != 0
