@@ -103,7 +103,9 @@ class LinearLoop:
 
     @cached_property
     def _angles(self) -> Array:
-        return log_grid(_HAIR / 10, np.pi, 12, self.poles * self.dt, _HAIR)
+        # Many poles together could turn the polynomial a whole circle between points.
+        density = 12 + 2 * len(self._open_poles)
+        return log_grid(_HAIR / 10, np.pi, density, self.poles * self.dt, _HAIR)
 
     def _log_polynomial(self, p: Any, path: Any) -> Any:
         sign, size = np.linalg.slogdet(np.eye(path.shape[1]) - path)

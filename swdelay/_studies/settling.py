@@ -110,7 +110,7 @@ class Trials:
         run = self._run(delay, duration)
         if run is None:
             return False
-        second, third, last = _swings(run.x)
+        second, third, last = _swings(run.x if self._system.nstates else run.u)
         if last < _AT_REST:
             return True
         # Once it has stopped switching, its mode decides exactly, however slow the decay.

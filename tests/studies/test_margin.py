@@ -93,6 +93,34 @@ def test_hidden_poles_count():
         assert np.isnan(margin).all()
 
 
+@pytest.mark.parametrize("n", [20, 50])
+def test_many_poles_do_not_upset_the_count(n):
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(n, n)) / np.sqrt(n) - np.eye(n)
+    mode = ct.ss(A, rng.normal(size=(n, 1)), np.eye(n), 0)
+    plant = sd.SwitchedSystem(mode, delay=1)
+    controller = sd.PredictorFeedback(plant, ct.lqr(mode, np.eye(n), 1)[0], 0.05)
+    highest, matrices = (
+        sd.delay_margin(plant, controller).highest,
+        controller_matrices(controller),
+    )
+    radii = [
+        radius(plant.replace(delay=highest + k), controller, matrices)
+        for k in (-1e-4, 1e-4)
+    ]
+    assert radii[0] < 1 < radii[1]
+
+
+def test_a_plant_with_no_states_is_judged_by_its_commands():
+    plant, integral = sd.SwitchedSystem(ct.tf(2, 1), delay=1), ct.tf(0.1, [1, 0])
+    exact, simulated = (
+        sd.delay_margin(plant, sd.OutputFeedback(integral, 0.1, limits=limit), reference=1)
+        for limit in (None, 3)
+    )
+    assert exact.highest == pytest.approx(np.pi / 2 / 0.2, abs=0.1)
+    assert simulated == pytest.approx(exact, rel=2e-3)
+
+
 def test_two_like_loops_lose_stability_together():
     twins = sd.SwitchedSystem(ct.ss(np.zeros((2, 2)), np.eye(2), np.eye(2), 0))
     margin = sd.delay_margin(twins, sd.StateFeedback(twins, np.eye(2), 0.002))
