@@ -43,11 +43,6 @@ def measure() -> tuple[float, float]:
     return one, two
 
 
-def measure_short() -> list[float]:
-    """Seconds for a 10 by 10 map: on one core, in two threads and in two processes."""
-    return seconds(SHORT, {}, {"n_threads": 2}, {"n_jobs": 2})
-
-
 if __name__ == "__main__":
     for name, grid in (("10 by 10", SHORT), ("30 by 30", GRID)):
         one, threads, processes = seconds(grid, {}, {"n_threads": 2}, {"n_jobs": 2})
