@@ -57,7 +57,7 @@ class DelayLine(LineOnSolver, Parametrised, SampledBlock):
         :param variable: take each sample's jitter from an input, defaults to False.
             It adds to the delay, and inf loses the sample. The newest that has come is held
         :type variable: bool, optional
-        :param tolerance: with no clock, the error over the signal's peak, defaults to 1e-9
+        :param tolerance: with no clock, the error over the input's peak, defaults to 1e-09
         :type tolerance: float, optional
         """
         self.clock, self.delay = clock, delay

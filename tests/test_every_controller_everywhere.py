@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import control as ct
 import numpy as np
 import pytest
+from diagrams import SIM, chain
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import swdelay as sd
+from swdelay.blocks import diagram_response
 
 DT, TICKS, START = 0.1, 40, [0.3, -0.2]
 A = np.array([[[-0.5, 1], [0, -1]], [[-0.8, 1], [-0.2, -1.3]]])
@@ -143,6 +145,25 @@ def test_to_iosystem(case):
     references = np.full((len(inputs), len(run.t)), case.reference or 0.0)
     joined = ct.input_output_response(loop, run.t, references if inputs else 0, [*START, 0])
     assert_allclose(joined.y, run.u, atol=1e-10)
+
+
+def test_diagram(case):
+    system, bd = case.system, SIM.blockdiagram()
+    plant, controller = bd.SWITCHEDPLANT(system, x0=START), bd.CONTROLLER(case.controller)
+    together = bd.MUX(system.ninputs)
+    for j, delay in enumerate(np.broadcast_to(system.delay, system.ninputs)):
+        entry = [bd.INDEX([j])] if system.ninputs > 1 else []
+        chain(bd, controller, *entry, bd.DELAYLINE(None, delay), together[j])
+    bd.connect(together, plant.u)
+    reads_state = "mode" in case.controller.to_iosystem().input_labels
+    run = case.run()
+    first = START if reads_state else run.y[:, 0]
+    sensor = [bd.DELAYLINE(None, system.output_delay, first)] if system.output_delay else []
+    chain(bd, plant.x if reads_state else plant.y, *sensor, controller.measurement)
+    bd.connect(bd.CONSTANT(case.reference or 0), controller.reference)
+    response = diagram_response(bd, run.t, [controller])
+    assert response.solver == "exact"
+    assert_allclose(response.outputs, run.u, atol=1e-9)
 
 
 @pytest.mark.filterwarnings("ignore:.*the state diverged")

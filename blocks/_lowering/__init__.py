@@ -6,7 +6,7 @@ flow of those that move between events, and `schedule.py` makes tasks of the res
 """
 
 from . import ours, stock
-from .flow import Flow
+from .equations import Equations
 from .net import Net, NotLowerable
 from .nodes import Kind, Stage
 from .ports import Port, joined, parted
@@ -15,7 +15,7 @@ from .rules import lower
 from .schedule import Schedule
 
 __all__ = [
-    "Flow",
+    "Equations",
     "Kind",
     "Net",
     "NotLowerable",

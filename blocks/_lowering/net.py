@@ -142,7 +142,7 @@ class Net:
         )
         table = np.empty((count, matrix.shape[-2], len(ins) + 1))
         table[..., :-1], table[..., -1] = matrix, offset
-        used = table[..., :-1].any(axis=0)
+        used: Any = table[..., :-1].any(axis=0)
         kinds = (used * np.array([self.kinds[slot] for slot in ins], int)).max(
             axis=1, initial=0
         )
@@ -288,7 +288,7 @@ class Net:
 
         The last piece that is due by time 0 is there from the start.
         """
-        first = max(np.searchsorted(times, 0, "right") - 1, 0)
+        first = max(int(np.searchsorted(times, 0, "right")) - 1, 0)
         slots = self.polynomial(pieces[first], unit)
         line = self.plan.line(
             times[first + 1 :], pieces[first + 1 :].reshape(-1, len(slots)), room

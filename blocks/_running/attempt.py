@@ -5,7 +5,6 @@ twice: where it starts the blocks, and where it takes the first row.
 """
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -102,8 +101,8 @@ class Attempt:
         def proceed() -> None:
             loop, span = schedule.start(), simstate.T
             try:
-                with Progress("simulating") if watched else nullcontext() as bar:
-                    loop.run(span, lambda time: bar and bar(time / span))
+                with Progress("simulating", span) as bar:
+                    loop.run(span, bar if watched else None)
             except NotLowerable:
                 raise
             except (KeyboardInterrupt, Exception) as error:

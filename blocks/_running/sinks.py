@@ -113,7 +113,7 @@ class Sinks:
             if not scope._enabled or not len(times):
                 continue
             if isinstance(scope, Scope):
-                columns = values if scope.vector is None else values[0].T
+                columns: Any = values if scope.vector is None else values[0].T
                 if isinstance(scope.vector, list):
                     columns = columns[scope.vector]
                 scope.tdata, scope.ydata = times.tolist(), [list(each) for each in columns]

@@ -205,7 +205,7 @@ class Combinations(Runner):
         return place
 
     def _halvings(self, A: Array) -> int:
-        return ceil(log2(max(rates_of(A) * self.dt / SERIES_REACH, 1)))
+        return ceil(log2(max(float(rates_of(A)) * self.dt / SERIES_REACH, 1)))
 
 
 def _blank_modes(places: int, n: int, steps: Array) -> Modes:

@@ -67,7 +67,8 @@ def _from_memory(net: Net, law: Law, x: Slots, memory: Slots) -> Slots:
     if (count := sum(len(region.d) for region in law._widened)) > 32:
         raise NotLowerable(net.block, f"has a clock and {count} guards; give it no clock")
     fresh = net.choice(Cells(law._plain, law._plain, advice=law._advice), x)
-    inside, owners = (), []
+    inside: Slots = ()
+    owners = []
     for mode, region in enumerate(law._widened):
         for S, c, d in zip(*region, strict=True):
             sides = [Region(s * S[None], s * c[None], np.array([s * d])) for s in (-1, 1)]

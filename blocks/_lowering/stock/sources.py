@@ -84,7 +84,7 @@ def _cycle(net: Net, block: Any, corners: dict[float, list[float]]) -> tuple[int
     return slots[:1]
 
 
-_WAVES = {
+_WAVES: dict[str, Any] = {
     "sine": _sine,
     "square": lambda net, block: _cycle(net, block, {0: [1], block.duty: [-1]}),
     "triangle": lambda net, block: _cycle(net, block, {0.25: [1, -4], 0.75: [-1, 4]}),
@@ -110,7 +110,7 @@ def table(net: Net, block: Any) -> None:
                 f"{block.name}: the table ends at t = {x[-1]:g}, before the run does at "
                 f"{net.span:g}; add a point, or shorten the run"
             )
-        first = max(np.searchsorted(x[:-1], 0, "right") - 1, 0)
+        first = max(int(np.searchsorted(x[:-1], 0, "right")) - 1, 0)
         y[first] -= slopes[first] * x[first]
         _put_lines(net, [0, *x[first + 1 : -1]], y[first:-1], slopes[first:])
         return
