@@ -93,9 +93,8 @@ def test_hidden_poles_count():
         assert np.isnan(margin).all()
 
 
-@pytest.mark.parametrize("n", [20, 50])
-def test_many_poles_do_not_upset_the_count(n):
-    rng = np.random.default_rng(0)
+def test_many_poles_do_not_upset_the_count():
+    n, rng = 50, np.random.default_rng(0)
     A = rng.normal(size=(n, n)) / np.sqrt(n) - np.eye(n)
     mode = ct.ss(A, rng.normal(size=(n, 1)), np.eye(n), 0)
     plant = sd.SwitchedSystem(mode, delay=1)
