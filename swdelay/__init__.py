@@ -24,7 +24,14 @@ from ._model import (
     Threshold,
     reference_example,
 )
-from ._proofs import Certificate, Design, certify, design_gains, design_switching
+from ._proofs import (
+    Certificate,
+    Design,
+    certify,
+    design_gains,
+    design_switching,
+    max_sample_time,
+)
 from ._runs import (
     SwitchedResponse,
     closed_loop_response,
@@ -59,6 +66,7 @@ __all__ = [
     "design_switching",
     "frequency_response",
     "ideal_response",
+    "max_sample_time",
     "open_loop_response",
     "predict",
     "reference_example",

@@ -1,6 +1,6 @@
 """Where the modes of a law hand over to each other, and where the state may slide."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import combinations, permutations
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from .._base import Array
 from .._model import Contest, Ladder
 from .lmi import MARGIN, is_empty
-from .plant import Cell, Plant, padded, symmetric, unit
+from .plant import Cell, Plant, unit
 from .polyhedra import HAIRLINE, span
 from .zones import Zone, pieces
 
@@ -19,11 +19,13 @@ MOST_MEETINGS = 300
 THINNEST_BAND = 1e-6
 _NEAREST_SURFACE = 1e-4  # and its inverse is the farthest
 
+Groups = tuple[tuple[int, ...], ...]  # of modes
+
 
 class Switch(NamedTuple):
     """On this zone, V may not rise from the old mode to the new.
 
-    It may drop by a multiple of `drop`, a nonnegative form in w. With no such form, the
+    It may drop by a multiple of `drop`, a nonnegative form in z. With no such form, the
     switch goes both ways and V must be continuous.
     """
 
@@ -31,6 +33,16 @@ class Switch(NamedTuple):
     new: int
     zone: Zone
     drop: Array | None
+    cell: Cell  # the zone is a piece of this
+    exit: Cell | None = (
+        None  # with a band, the far side of the guard that ends the old mode
+    )
+
+    def may_happen(self, field: Array) -> bool:
+        """Whether the old mode's field might carry the state out through this zone."""
+        return self.exit is None or not is_empty(
+            self.zone.narrowed(self.exit.rising(field[None]))
+        )
 
 
 class Meeting(NamedTuple):
@@ -39,14 +51,14 @@ class Meeting(NamedTuple):
     modes: tuple[int, ...]
     zone: Zone
     wall: Cell | None  # the first mode's side of a guard that parts exactly two modes
+    cell: Cell  # the zone is a piece of this
 
     def inward(self, fields: Array) -> Cell:
         """Where the two fields, of shape (..., mode, z, z), both head for the wall."""
         assert self.wall is not None
-        heading = fields[..., self.modes, :, :] * np.array([-1, 1])[:, None, None]
-        if len(self.wall.faces):
-            return Cell(self.wall.faces[0] @ heading, self.wall.forms)
-        return Cell(self.wall.faces, 2 * symmetric(self.wall.forms[0] @ heading))
+        return self.wall.rising(
+            fields[..., self.modes, :, :] * np.array([-1, 1])[:, None, None]
+        )
 
     def sliding_zone(self, fields: Array) -> Zone:
         """The part on which the state might stay."""
@@ -74,7 +86,7 @@ def find_borders(plant: Plant) -> Borders:
     walls = [m for m in pairs if m.wall is not None and _is_surface(m.zone)]
     if plant.law.hysteresis:
         return Borders(list(_band_switches(plant)), [], walls)
-    switches = [Switch(m.modes[0], m.modes[1], m.zone, None) for m in pairs]
+    switches = [Switch(m.modes[0], m.modes[1], m.zone, None, m.cell) for m in pairs]
     touching, meetings, latest = {m.modes for m in pairs}, list(pairs), pairs
     while latest:
         larger = [
@@ -95,6 +107,8 @@ def _blur(plant: Plant) -> str | None:
     """What is too fine in the law for a rise of V to be told from rounding."""
     for plain, widened in zip(plant.plain, plant.widened, strict=True):
         for cell in (plain, widened):
+            if cell.curves_through_origin():
+                return "the equilibrium lies on a curved surface"
             slopes, values = np.linalg.norm(cell.flat()[:, :-1], axis=1), cell.at_origin()
             apart = (slopes > 0) & (values != 0)
             radii = abs(values[apart] / slopes[apart]) ** (0.5 if len(cell.forms) else 1)
@@ -111,7 +125,7 @@ def _blur(plant: Plant) -> str | None:
 
 
 def _is_surface(zone: Zone) -> bool:
-    return zone.size + zone.is_cone >= len(zone.basis) - 1
+    return zone.rank >= len(zone.basis) - 1
 
 
 def _absorbs(larger: Meeting, smaller: Meeting) -> bool:
@@ -119,23 +133,53 @@ def _absorbs(larger: Meeting, smaller: Meeting) -> bool:
     return set(larger.modes) > set(smaller.modes) and smaller.zone.repeats(larger.zone)
 
 
-def sliding_groups(plant: Plant, borders: Borders) -> tuple[tuple[int, ...], ...]:
+def sliding_groups(
+    plant: Plant, borders: Borders, crossed: Callable[[Meeting], bool]
+) -> Groups:
     """The groups of modes among which sliding, or chatter in a band, is not ruled out."""
     law, modes = plant.law, tuple(range(len(plant.A)))
-    groups = [wall.modes for wall in borders.walls if not _is_crossed(wall, plant.A)]
+    groups = [wall.modes for wall in borders.walls if not crossed(wall)]
     groups += [meeting.modes for meeting in borders.meetings if meeting.wall is None]
     if borders.unlisted and len(modes) > 1:
         groups.append(modes)
     elif law.hysteresis and isinstance(law, Contest):
         # A relative band has no width where two forms vanish. V has no kink there.
-        forms = unit(plant.working_forms(padded(law.matrices)))[:, :-1, :-1]
+        forms = plant.contestants()[:, :-1, :-1]
         for i, j in combinations(modes, 2):
             if np.linalg.eigvalsh(forms[i] + forms[j])[0] < HAIRLINE:
                 groups.append((i, j))
     return tuple(dict.fromkeys(groups))
 
 
-def _is_crossed(meeting: Meeting, fields: Array) -> bool:
+def risky_when_held(plant: Plant, borders: Borders, free: Array, pushes: Array) -> Groups:
+    """The groups at whose border a held command may act unlike the continuous one.
+
+    That needs commands that differ there, and a state that stays: by a slide, or because
+    one mode's command makes both modes head for the border.
+    """
+    law = plant.law
+    if (
+        law.hysteresis
+        and isinstance(law, Contest)
+        and np.linalg.eigvalsh(law.matrices).min() > 0
+    ):
+        return ()  # a short enough sample fits in this band at every scale
+
+    def differ(modes: tuple[int, ...], basis: Array) -> bool:
+        own = pushes[np.ix_(modes, modes)] @ basis
+        return bool(abs(own - own[:, :1]).max() > MARGIN)
+
+    def crossed(wall: Meeting) -> bool:
+        fields = [plant.A, *(free + pushes[:, held] for held in wall.modes)]
+        return not differ(wall.modes, wall.zone.basis) or all(
+            is_crossed(wall, each) for each in fields
+        )
+
+    groups = sliding_groups(plant, borders, crossed)
+    return tuple(group for group in groups if differ(group, np.eye(len(plant.T))))
+
+
+def is_crossed(meeting: Meeting, fields: Array) -> bool:
     """Whether the two fields never both head for the wall."""
     zone = meeting.sliding_zone(fields)
     rates = zone.faces[-2:] if meeting.wall and len(meeting.wall.faces) else zone.forms[-2:]
@@ -150,15 +194,20 @@ def _is_crossed(meeting: Meeting, fields: Array) -> bool:
     return is_empty(zone)
 
 
-def _inhabited(cell: Cell) -> list[Zone]:
-    zones = pieces(cell)
-    return [zone for zone in zones if not (len(zone.equalities) and is_empty(zone))]
+def inhabited(cell: Cell) -> list[Zone]:
+    """The pieces of a cell, less the curved ones that are provably empty."""
+    return [zone for zone in pieces(cell) if not (len(cell.forms) and _is_void(zone))]
+
+
+def _is_void(zone: Zone) -> bool:
+    return (zone.size == 1 or len(zone.equalities) > 0) and is_empty(zone)
 
 
 def _meetings(plant: Plant, modes: tuple[int, ...]) -> list[Meeting]:
     first, *others = (plant.plain[mode] for mode in modes)
     wall = _wall(first, others[0]) if len(others) == 1 else None
-    return [Meeting(modes, zone, wall) for zone in _inhabited(first.meet(*others))]
+    shared = first.meet(*others)
+    return [Meeting(modes, zone, wall, shared) for zone in inhabited(shared)]
 
 
 def _wall(one: Cell, other: Cell) -> Cell | None:
@@ -175,13 +224,15 @@ def _band_switches(plant: Plant) -> Iterator[Switch]:
     for old, new in permutations(range(len(plant.A)), 2):
         # Near the surface, these are the only drops that the way back can share.
         if isinstance(law, Contest):
-            drop = unit(plant.working_forms(padded(law.matrices[[old]])))[0]
+            drop = plant.contestants()[old]
         else:
             drop = np.diag(np.eye(size)[-1])
         both = plant.widened[old].meet(plant.plain[new])
         for guard in _exits(plant, old, new):
-            for zone in _inhabited(both.meet(plant.widened[old].beyond(guard))):
-                yield Switch(old, new, zone, zone.restrict(drop))
+            beyond = plant.widened[old].beyond(guard)
+            surface = both.meet(beyond)
+            for zone in inhabited(surface):
+                yield Switch(old, new, zone, drop, surface, beyond)
 
 
 def _exits(plant: Plant, old: int, new: int) -> list[int]:

@@ -1,5 +1,6 @@
 """What `certify` returns."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from textwrap import fill
 
@@ -8,11 +9,23 @@ from numpy.typing import ArrayLike
 
 from .._base import Array
 from .._base import checks as check
-from .._model import SwitchedSystem
 from .._runs import SwitchedResponse
+from .borders import Groups
+from .loop import Loop
+from .lyapunov import Lyapunov
 from .trace import Trace, trace_response
 
 _WIDTH = 80
+_WARNING = (
+    "a sampled controller may diverge however fast it is, because it holds one mode's "
+    "command on both sides of the border {}. To rule that out, give certify dt= or the "
+    "controller."
+)
+_LOCAL = (
+    "the limits are not reached from starts smaller than {}, and nothing is proved of "
+    "larger ones"
+)
+_OVERSHOOT = "at most {} times the size of the start, with the delay of {:.4g}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,20 +42,23 @@ class Certificate:
         What was proved, or what stood in the way.
     witness : (state,) array or None
         A state at which the condition named in `reason` fails.
+    decay_rate, overshoot : float or None
+        ``|X(t)| <= overshoot N(0) exp(-decay_rate t)``, where ``N = |X| + |U|`` and ``|U|``
+        is the L2 norm of the commands in transit. With a `reference`, X and U are
+        measured from their equilibrium, here and below.
     lyapunov : (mode, state, state) array or None
-        ``V = x' P_i x`` in mode i. If any mode has affine terms, each matrix has one
-        more row and column, and ``V = z' P_i z`` with ``z = (x, 1)``.
-    decay_rate : float or None
-        Without delay, V falls at least as fast as ``exp(-2 decay_rate t)``.
+        ``V = x' P_i x`` in mode i; in a sampled loop, at the ticks. Once the delay has
+        passed, V falls at least as fast as ``exp(-2 decay_rate t)``. With affine terms,
+        each matrix has one more row and column, and acts on ``(x, 1)``. If the regions
+        were cut, the shape is (mode, cell, state, state), and `value` finds the cell.
     sliding : tuple of tuples of modes
         The groups of modes between which the loop may slide, or chatter if the law has
         a band. If the proof holds and this is empty, sliding is ruled out.
     rho, xi : float or None
-        With the delay and an exact predictor, ``|X| + |U|`` stays below
-        ``rho exp(-xi t)`` times its first value. ``|U|`` is the L2 norm over one delay.
+        The theorem's bound on all of N: ``N(t) <= rho N(0) exp(-xi t)``.
     constants : dict
         The theorem's ``b``, ``kappa``, ``mu``, ``nu1``, ``nu2``, ``rho`` and ``xi``.
-        Those too large for a float are ``inf``.
+        A sampled loop has the last two. Those too large for a float are ``inf``.
     log10_constants : dict
         Their logarithms, which are finite for any delay.
 
@@ -53,22 +69,25 @@ class Certificate:
     (True, (2, 2, 2), ())
     >>> certificate.reason
     'Certified exponentially stable, by a quadratic function for each mode.'
-    >>> round(certificate.decay_rate, 2), round(certificate.log10_constants["rho"])
-    (0.29, 9)
+    >>> round(certificate.decay_rate, 2), certificate.overshoot < 100
+    (0.29, True)
     >>> runaway = sd.certify(sd.SwitchedSystem(ct.ss(1, 1, 1, 0)), 0)
     >>> runaway.holds, runaway.witness.shape
     (False, (1,))
     """
 
-    _system: SwitchedSystem
-    _feedback: Array
+    _loop: Loop
     holds: bool
     reason: str
     witness: Array | None = None
     lyapunov: Array | None = None
     decay_rate: float | None = None
-    sliding: tuple[tuple[int, ...], ...] = ()
+    sliding: Groups = ()
     log10_constants: dict[str, float] = field(default_factory=dict)
+    _function: Lyapunov | None = None
+    _log10_overshoot: float | None = None
+    _risky: Groups = ()  # where a sampled controller may act unlike the proved one
+    _log10_radius: float | None = None  # of the N(0) from which the limits are never met
 
     def __post_init__(self) -> None:
         for array in (self.witness, self.lyapunov):
@@ -91,8 +110,22 @@ class Certificate:
             return {k: float(np.power(10.0, v)) for k, v in self.log10_constants.items()}
 
     @property
+    def overshoot(self) -> float | None:
+        """The M of ``|X(t)| <= M N(0) exp(-decay_rate t)``, or None without a proof.
+
+        Examples
+        --------
+        >>> round(sd.certify(sd.SwitchedSystem(ct.ss(1, 1, 1, 0), delay=1), 3).overshoot)
+        20
+        """
+        if self._log10_overshoot is None:
+            return None
+        with np.errstate(over="ignore"):
+            return float(np.power(10.0, self._log10_overshoot))
+
+    @property
     def rho(self) -> float | None:
-        """The theorem's bound on the overshoot, or None without a proof.
+        """The factor in the theorem's bound on N, or None without a proof.
 
         Examples
         --------
@@ -131,14 +164,14 @@ class Certificate:
         >>> sd.certify(plant, 3, lyapunov=0.5).value(4)
         8.0
         """
-        if self.lyapunov is None:
+        if self._function is None:
             raise ValueError(f"this certificate has no Lyapunov function. {self.reason}")
-        state = check.vector(x, self._system.nstates, "x")
+        system = self._loop.system
+        state = check.vector(x, system.nstates, "x")
         if mode is None:
-            mode = self._system._law._select(state, None)
-        P = self.lyapunov[check.mode_index(mode, self._system.nmodes, "mode")]
-        z = np.r_[state, 1][: len(P)]
-        return float(z @ P @ z)
+            mode = system._law._select(state, None)
+        modes = np.array([check.mode_index(mode, system.nmodes, "mode")])
+        return float(self._function((state - self._loop.centre)[None], modes)[0])
 
     def trace(self, response: SwitchedResponse) -> Trace:
         """The signals of the proof along a run, with a ``.plot()`` that draws them.
@@ -163,11 +196,9 @@ class Certificate:
         >>> bool((trace.norm <= trace.norm_bound).all())
         True
         """
-        if not self.holds or self.lyapunov is None:
+        if not self.holds or self._function is None:
             raise ValueError(f"this certificate has no proof to trace. {self.reason}")
-        return trace_response(
-            response, self._system, self._feedback, self.lyapunov, self.log10_constants
-        )
+        return trace_response(response, self._loop, self._function, self.log10_constants)
 
     def __repr__(self) -> str:
         if self.holds:
@@ -178,32 +209,46 @@ class Certificate:
         lines = [fill(self.reason, _WIDTH)]
         if self.witness is not None:
             lines.append(row("witness", f"x = {self.witness.tolist()}"))
-        if not self.holds:
-            return "\n".join(lines)
-        shown = {k: _from_log10(v) for k, v in self.log10_constants.items()}
-        rho, xi = shown.pop("rho"), shown.pop("xi")
-        lines += [
-            row("decay rate", f"{self.decay_rate:.4g} without the delay"),
-            row("sliding", self._about_sliding()),
-            row(f"delay {self._system.delay:.4g}", f"rho = {rho}, xi = {xi}"),
-            row("constants", ", ".join(f"{k}={v}" for k, v in shown.items())),
-            fill(
-                "The proof is for the continuous-time loop with an exact model and "
-                "predictor. Its bound on the overshoot, rho, is very conservative.",
-                _WIDTH,
-            ),
-        ]
+        if self.holds:
+            lines += [row(*entry) for entry in self._findings()]
+            dt = self._loop.dt
+            loop = "continuous-time loop" if dt is None else f"loop sampled at dt={dt:g},"
+            scope = f"The proof is for the {loop} with an exact model and predictor."
+            if dt is None and not self._risky:
+                scope += " For the sampled one, give certify dt= or the controller."
+            lines.append(fill(scope, _WIDTH))
         return "\n".join(lines)
 
+    def _findings(self) -> Iterator[tuple[str, str]]:
+        """The rows of the report, the most pressing first."""
+        assert self._log10_overshoot is not None
+        loop = self._loop
+        if self._risky:
+            yield "warning", _WARNING.format(among(self._risky))
+        if self._log10_radius is not None:
+            yield "local", _LOCAL.format(_from_log10(self._log10_radius))
+        if loop.centre.any() or loop.command.any():
+            state, command = (
+                ", ".join(f"{v:.4g}" for v in x) for x in (loop.centre, loop.command)
+            )
+            yield "rests at", f"x = [{state}], u = [{command}]"
+        yield "decay rate", f"{self.decay_rate:.4g}, for any delay"
+        yield "overshoot", _OVERSHOOT.format(_from_log10(self._log10_overshoot), loop.delay)
+        if loop.system.nmodes > 1:
+            yield "sliding", self._about_sliding()
+        if loop.dt is None:
+            rho, xi = (_from_log10(self.log10_constants[name]) for name in ("rho", "xi"))
+            yield "paper", f"rho = {rho}, xi = {xi}, which are very conservative"
+
     def _about_sliding(self) -> str:
-        band = self._system._law.hysteresis
+        band = self._loop.system._law.hysteresis
         if self.sliding:
             motion = "chatter in the band" if band else "slide"
-            return f"the loop may {motion} {among(self.sliding)}; V still falls"
+            return f"the loop may {motion} {among(self.sliding)}; the proof covers that"
         return "ruled out, and no surface draws chatter" if band else "ruled out"
 
 
-def among(groups: tuple[tuple[int, ...], ...]) -> str:
+def among(groups: Groups) -> str:
     """The first few groups of modes, in words."""
     named = [f"{', '.join(map(str, rest))} and {last}" for *rest, last in groups[:4]]
     return "between modes " + ", or ".join(named + ["others"] * (len(groups) > 4))

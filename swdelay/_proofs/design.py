@@ -1,6 +1,6 @@
 """Designs that come with their certificate."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,17 +14,20 @@ from .._model import (
     Law,
     MinQuadratic,
     SwitchedSystem,
-    check_system,
+    check_one_delay,
     state_spaces,
 )
 from .borders import THINNEST_BAND, find_borders
 from .certificate import Certificate, row
-from .certify import certify_feedback, obstacle, search_space
-from .gains import GainSearch, fixed_growth
+from .gains import GainSearch, fixed_growth, sampled_lqr
+from .loop import ONE_DELAY, about_origin, check_size
+from .obstacles import obstacle
 from .plant import Plant, open_plant
+from .prove import prove
 from .switching import LawSearch
 
 _SPARE = 1.01  # designs aim this far above the rate, to leave the certificate its margin
+_TARGETS = 3  # continuous designs to try for a sampled loop, each faster than the last
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,6 +87,7 @@ def design_gains(
     system: SwitchedSystem,
     decay_rate: float,
     *,
+    dt: float | None = None,
     max_gain: float | None = None,
     sign: int = -1,
 ) -> Design:
@@ -97,6 +101,8 @@ def design_gains(
     system : SwitchedSystem
     decay_rate : float
         The least rate at which the state must decay once the delay has passed.
+    dt : float, optional
+        The controller's sample time. The rate is then proved for the sampled loop.
     max_gain : float, optional
         A bound on the absolute value of every entry of the gains.
     sign : -1 or 1
@@ -113,7 +119,8 @@ def design_gains(
         If no such gains are found. It gives the best rate reached, and the modes that
         feedback cannot make fast enough.
     ValueError
-        If the origin is no equilibrium, or the law's regions leave a gap.
+        If the origin is no equilibrium, the law's regions leave a gap, or the plant has
+        an `output_delay` or several delays.
 
     Examples
     --------
@@ -121,26 +128,47 @@ def design_gains(
     >>> design.gains.shape, design.certificate.decay_rate >= 2
     ((2, 1, 2), True)
     """
-    check_system(system)
+    check_size(system)
+    check_one_delay(system, "design_gains", ONE_DELAY)
     rate, bound = _read_goals(decay_rate, max_gain, sign)
+    dt = None if dt is None else check.number(dt, "dt", positive=True)
     plant = open_plant(system, rate)
-    if failure := obstacle(system, plant):
+    loop = about_origin(system, 0 * system._B.swapaxes(1, 2), dt)
+    if failure := obstacle(loop, plant):
         state = "" if failure.witness is None else f" The witness is {failure.witness}."
         raise ValueError(f"system cannot be designed for. {failure.reason}{state}")
-    space = search_space(plant, find_borders(plant))
-    search = GainSearch(plant, *space, _SPARE * rate / plant.speed, bound)
-    found, best = [], 0.0
-    for gains, _ in search.attempts():
-        feedback = np.clip(plant.user_gains(gains), -bound, bound)
-        certificate = certify_feedback(system, feedback)
-        best = max(best, certificate.decay_rate or 0)
-        if (certificate.decay_rate or 0) >= rate:
-            found.append((len(certificate.sliding), search.cost(gains), certificate))
-            if not certificate.sliding:
+    borders, rates = find_borders(plant), [0.0]
+
+    def smallest(candidates: Iterable[Array], refine: int | None) -> Certificate | None:
+        """Of the gains that are proved fast enough, those that slide and cost least."""
+        found = []
+        for gains in candidates:
+            feedback = np.clip(plant.user_gains(gains), -bound, bound)
+            certificate = prove(loop._replace(feedback=feedback), refine=refine)
+            rates.append(certificate.decay_rate or 0)
+            if rates[-1] >= rate:
+                found.append((len(certificate.sliding), search.cost(gains), certificate))
+                if not certificate.sliding:
+                    break
+        return min(found, key=lambda entry: entry[:2])[2] if found else None
+
+    # A held command cannot be the wrong mode's if all modes share one gain.
+    for shared in (False, True) if dt and system.nmodes > 1 else (False,):
+        target = _SPARE * rate / plant.speed
+        for _ in range(_TARGETS if dt else 1):
+            search = GainSearch(plant, borders, target, bound, held=bool(dt), shared=shared)
+            before = max(rates)
+            if best := smallest((gains for gains, _ in search.attempts()), None):
+                return _design(best, sign)
+            if max(rates) <= before:
                 break
-    if not found:
-        raise _shortfall("gains", plant, rate, best, bound)
-    return _design(min(found, key=lambda entry: entry[:2])[2], sign)
+            target *= min(_SPARE * rate / max(rates), 2) ** 1.5  # to make up for sampling
+    # LQR mirrors unstable poles, so it often beats the rate that it is asked for.
+    for spare in (0.5, _SPARE, 1.5):
+        aim = spare * rate / plant.speed
+        if dt and (best := smallest(sampled_lqr(plant, aim, dt * plant.speed), 1)):
+            return _design(best, sign)
+    raise _shortfall("gains", plant, rate, max(rates), bound, dt)
 
 
 def design_switching(
@@ -198,13 +226,15 @@ def design_switching(
             "cannot tell a thinner band from none"
         )
     lawless = SwitchedSystem(listed, FunctionLaw(lambda x: 0, len(listed)), delay)
+    check_size(lawless)
+    check_one_delay(lawless, "design_switching", ONE_DELAY)
     plant = open_plant(lawless, rate)
     search = LawSearch(plant, band, bound)
 
     def certificates(wanted: float) -> Iterator[Certificate]:
         for feedback, matrices in search.candidates(_SPARE * wanted / plant.speed):
             system = lawless.replace(law=MinQuadratic(list(matrices), band))
-            certificate = certify_feedback(system, feedback, matrices)
+            certificate = prove(about_origin(system, feedback), matrices)
             if (certificate.decay_rate or 0) >= wanted:
                 yield certificate
 
@@ -231,13 +261,13 @@ def _read_goals(decay_rate: Any, max_gain: Any, sign: int) -> tuple[float, float
 
 
 def _design(certificate: Certificate, sign: int) -> Design:
-    gains = sign * certificate._feedback + 0.0  # which turns -0 into 0
+    gains = sign * certificate._loop.feedback + 0.0  # which turns -0 into 0
     gains.flags.writeable = False
-    return Design(certificate._system, gains, certificate)
+    return Design(certificate._loop.system, gains, certificate)
 
 
 def _shortfall(
-    what: str, plant: Plant, rate: float, best: float, bound: float
+    what: str, plant: Plant, rate: float, best: float, bound: float, dt: float | None = None
 ) -> Exception:
     reached = (
         f"the best rate reached is {best:.4g}" if best else "no positive rate was proved"
@@ -252,6 +282,7 @@ def _shortfall(
                 f"eigenvalue with real part {growth:.4g}"
             )
     mends = ["lower decay_rate"] * bool(best) + ["raise max_gain"] * bool(bound < np.inf)
+    mends += ["shorten dt"] * bool(dt)
     if mends:
         sentences.append(" or ".join(mends).capitalize())
     return RuntimeError(". ".join(sentences))

@@ -10,14 +10,18 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import null_space, solve_continuous_are
+from scipy.linalg import expm, null_space, solve_continuous_are, solve_discrete_are
 
 from .._base import Array
 from .borders import Borders
-from .family import Family
-from .lmi import PRICE, Procedure, combination, solve
+from .conditions import continuous
+from .lmi import PRICE
+from .mesh import whole
+from .modelling import combination, positive_on, solve
+from .partition import Cutter
 from .plant import Plant, unit
-from .search import Proof, Search, list_claims
+from .refine import functions_for
+from .search import Proof, Search
 from .witness import scatter
 
 _ROUNDS = 30
@@ -37,17 +41,29 @@ class GainSearch:
     """Everything that stays fixed while the gains move."""
 
     def __init__(
-        self, plant: Plant, borders: Borders, family: Family, target: float, bound: float
+        self,
+        plant: Plant,
+        borders: Borders,
+        target: float,
+        bound: float,
+        *,
+        held: bool,
+        shared: bool = False,
     ) -> None:
-        self.plant, self.borders, self.family = plant, borders, family
-        self.target, self.bound = target, bound
+        self.plant, self.borders = plant, borders
+        self.parts = Cutter(plant, borders)(whole(len(plant.T)))
+        self.family = functions_for(plant, borders)(self.parts)
+        self.basis = self.family.stacks()
+        self.target, self.bound, self.held = target, bound, held
+        self.shared = shared  # one gain for all modes
         nmodes, size, ninputs = plant.B.shape
         self.shape = (nmodes, ninputs, size - 1)
         directions = np.eye(np.prod(self.shape)).reshape(-1, *self.shape)
+        self.points = [scatter(wall.zone, _WALL_POINTS) for wall in borders.walls]
         # How the fields and the user's gains change with each entry of the gains.
         self.slopes = plant.fields(directions) - plant.A
+        self.push_slopes = self.pushes(directions) - self.pushes(0 * directions[0])
         self.user_slopes = plant.user_gains(directions)
-        self.points = [scatter(wall.zone, _WALL_POINTS) for wall in borders.walls]
 
     def attempts(self) -> Iterator[Attempt]:
         """The best that each of a few LQR starts leads to."""
@@ -58,6 +74,8 @@ class GainSearch:
                     for A, B in zip(self.plant.A, self.plant.B, strict=True)
                 ]
             )
+            if self.shared:
+                gains[:] = gains.mean(axis=0)
             peaks = abs(self.plant.user_gains(gains)).max(axis=(1, 2), keepdims=True)
             gains /= np.maximum(peaks / self.bound, 1)
             fields = self.plant.fields(gains)
@@ -67,28 +85,31 @@ class GainSearch:
                 attempt = self._speed_up(Attempt(gains, proof))
                 yield self._trim(attempt) if attempt.proof.rate >= self.target else attempt
 
-    def pushes(self, fields: Array) -> Array:
-        """How fast each of two modes heads for their wall: shape (..., 2, point)."""
-        columns = [np.zeros((*fields.shape[:-3], 2, 0))]
+    def pushes(self, gains: Array) -> Array:
+        """How fast each of two modes heads for their wall: shape (..., 2, point).
+
+        In a sampled loop, the points come again for either mode's command held in both.
+        """
+        columns = [np.zeros((*gains.shape[:-3], 2, 0))]
         for wall, z in zip(self.borders.walls, self.points, strict=True):
-            faces, forms = wall.inward(fields)
-            if faces.size:
-                columns.append(faces @ z.T)
-            else:
-                columns.append(np.einsum("pi,...ij,pj->...p", z, forms, z))
+            held = [gains[..., [mode], :, :] for mode in wall.modes if self.held]
+            for acting in (gains, *held):
+                faces, forms = wall.inward(self.plant.fields(acting))
+                if faces.size:
+                    columns.append(faces @ z.T)
+                else:
+                    columns.append(np.einsum("pi,...ij,pj->...p", z, forms, z))
         return np.concatenate(columns, axis=-1)
 
     def cost(self, gains: Array) -> float:
         """The size of the gains, and more where both modes head for a wall."""
-        chatter = np.maximum(
-            self.pushes(self.plant.fields(gains)).min(axis=0) + _CLEARANCE, 0
-        )
+        chatter = np.maximum(self.pushes(gains).min(axis=0) + _CLEARANCE, 0)
         return float(
             np.linalg.norm(gains) + _CHATTER_WEIGHT * chatter.sum() / max(len(chatter), 1)
         )
 
     def _search(self, gains: Array) -> Search:
-        return Search(self.plant, self.borders, self.family, self.plant.fields(gains))
+        return Search(continuous(self.parts, self.family, self.plant.fields(gains)))
 
     def _speed_up(self, attempt: Attempt) -> Attempt:
         step = _LONGEST_STEP
@@ -124,7 +145,7 @@ class GainSearch:
         """The best gains within a step, according to the linearised conditions."""
         import cvxpy as cp
 
-        (gains, proof), basis = attempt, self.family.basis
+        (gains, proof), basis = attempt, self.basis
         fields, slow = self.plant.fields(gains), proof.rate < self.target
         change, shift, rate = (
             cp.Variable(gains.size),
@@ -134,33 +155,37 @@ class GainSearch:
         new = gains.ravel() + change
         constraints = [cp.norm(change) <= step * max(float(np.linalg.norm(gains)), 1)]
         constraints += self._near(proof, shift, step)
+        if self.shared:
+            each = gains[0].size
+            constraints.append(change[each:] == change[:-each])
         if np.isfinite(self.bound):
             constraints.append(cp.abs(combination(self.user_slopes / self.bound, new)) <= 1)
         if len(self.family.drops):
             constraints.append(self.family.drops @ (proof.parameters + shift) >= 0)
         price = 0.0
-        for claim in list_claims(self.plant, self.borders.meetings, fields):
-            flat = claim.form(proof.forms, fields, proof.rate).ravel()
-            flat = flat + combination(claim.form(basis, fields, proof.rate), shift)
+        for claim in continuous(self.parts, self.family, fields).claims:
+            now = claim.form(proof.forms, proof.rate).ravel()
+            flat = now + combination(claim.form(basis, proof.rate), shift)
             if claim.kind == "positive":
-                flat = flat - claim.form(proof.forms, fields, 0.0).ravel() / 4
+                flat = flat - now / 4
             else:
-                flat += combination(claim.form(proof.forms, self.slopes, 0.0), change)
-                flat += (rate - proof.rate) * claim.rate_form(proof.forms, fields).ravel()
-            procedure = Procedure(claim.zone)
-            constraints.append(procedure.constraint(flat))
-            price += PRICE * procedure.cost
+                P, restrict = proof.forms[claim.terms[0].place], claim.zone.restrict
+                flat += combination(restrict(-2 * P @ self.slopes[:, claim.mode]), change)
+                flat += (rate - proof.rate) * restrict(-2 * P).ravel()
+            constraint, multipliers = positive_on(claim.zone, flat)
+            constraints.append(constraint)
+            price += PRICE * multipliers
 
         # Aim past the target by about what the linearisation leaves out.
         aim = self.target + step**2 * max(self.target, 0.1) / 2
-        cost = cp.norm(new) + _CHATTER_WEIGHT * self._chatter(fields, change)
+        cost = cp.norm(new) + _CHATTER_WEIGHT * self._chatter(gains, change)
         if slow:
             goal = -cp.minimum(rate, aim) + 1e-3 * cost / max(self.cost(gains), 1)
         else:
             goal, constraints = cost, [*constraints, rate >= aim]
         if not solve(cp.Problem(cp.Minimize(goal + price), constraints)):
             return None
-        gains = gains + change.value.reshape(self.shape)
+        gains = gains + change.value.reshape(self.shape)[0 if self.shared else slice(None)]
         return gains / max(abs(self.plant.user_gains(gains)).max() / self.bound, 1)
 
     def _near(self, proof: Proof, shift: Any, step: float) -> list[Any]:
@@ -171,21 +196,34 @@ class GainSearch:
         for function, form in enumerate(proof.forms):
             values, vectors = np.linalg.eigh(form)
             metric = vectors / np.sqrt(abs(values) + 1e-6 * abs(proof.forms).max())
-            changes = metric.T @ self.family.basis[:, function] @ metric
+            changes = metric.T @ self.basis[:, function] @ metric
             constraints.append(cp.norm(combination(changes, shift)) <= step)
         return constraints
 
-    def _chatter(self, fields: Array, change: Any) -> Any:
+    def _chatter(self, gains: Array, change: Any) -> Any:
         """The cost of chatter, if at each point the weaker push is the one to turn away."""
         import cvxpy as cp
 
-        pushes = self.pushes(fields)
+        pushes = self.pushes(gains)
         if not pushes.size:
             return 0
         weaker, points = pushes.argmin(axis=0), np.arange(pushes.shape[1])
-        slopes = self.pushes(self.slopes)[:, weaker, points]
+        slopes = self.push_slopes[:, weaker, points]
         push = pushes[weaker, points] + slopes.T @ change
         return cp.sum(cp.pos(push + _CLEARANCE)) / len(points)
+
+
+def sampled_lqr(plant: Plant, rate: float, dt: float) -> Iterator[Array]:
+    """Gains that make each mode alone decay at a rate when sampled, the gentlest first."""
+    n, ninputs = plant.B.shape[1] - 1, plant.B.shape[2]
+    fields = np.pad(
+        np.concatenate([plant.A[:, :-1, :-1], plant.B[:, :-1]], axis=2),
+        [(0, 0), (0, ninputs), (0, 0)],
+    )
+    with np.errstate(all="ignore"):
+        steps = np.exp(rate * dt) * expm(fields * dt)[:, :n]
+    for weight in (1e-3, 0.1, 10.0) if np.isfinite(steps).all() else ():
+        yield np.array([_lqr(step[:, :n], step[:, n:], None, weight) for step in steps])
 
 
 def steerable(A: Array, B: Array) -> Array:
@@ -206,16 +244,20 @@ def fixed_growth(A: Array, B: Array) -> float:
     return float(np.linalg.eigvals(rest.T @ A @ rest).real.max(initial=-np.inf))
 
 
-def _lqr(A: Array, B: Array, shift: float, weight: float) -> Array:
-    """F for u = F x that moves every eigenvalue it can to the left of -shift."""
+def _lqr(A: Array, B: Array, shift: float | None, weight: float) -> Array:
+    """F for u = F x that moves every eigenvalue it can to the left of -shift.
+
+    With no shift, time is discrete, and they move into the unit circle.
+    """
     reached = steerable(A, B)
     if not reached.size:
         return 0 * B.T
     A, B, identity = reached.T @ A @ reached, reached.T @ B, np.eye(reached.shape[1])
+    Q, R = weight * identity, np.eye(B.shape[1])
     try:
-        P = solve_continuous_are(
-            A + shift * identity, B, weight * identity, np.eye(B.shape[1])
-        )
+        if shift is None:
+            P = solve_discrete_are(A, B, Q, R)
+            return -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A) @ reached.T
+        return -B.T @ solve_continuous_are(A + shift * identity, B, Q, R) @ reached.T
     except (ValueError, np.linalg.LinAlgError):
-        P = 0 * identity  # barely controllable: leave it to the rounds
-    return -B.T @ P @ reached.T
+        return 0 * B.T @ reached.T  # barely controllable: leave it to the rounds

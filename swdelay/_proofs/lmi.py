@@ -1,103 +1,210 @@
-"""The S-procedure: posing it to the solver, and rechecking what comes back."""
+"""The S-procedure: posing it to the solver, and rechecking what comes back.
 
-import warnings
+A form is positive on a zone if, less multiples of the forms that are nonnegative or zero
+there, it is definite. Clarabel is called directly, because a modelling layer takes longer
+over hundreds of small LMIs than the solver does.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from threading import Event
 from typing import Any, NamedTuple
 
+import clarabel
 import numpy as np
 from scipy import sparse
 
-from .._base import Array
+from .._base import Array, Indices
 from .zones import Zone
 
 # An eigenvalue counts as positive above this share of the terms that make up its matrix.
 MARGIN = 1e-9
-# A small price keeps multipliers from drifting to sizes that cost the solver its digits.
+# A small price keeps unknowns from drifting to sizes that cost the solver its digits.
 PRICE = 1e-8
+_ACCURACY, _STRICTER = 0.1, 3  # of the margin, and of the residuals beside that
+_LONG_SOLVE = 10_000  # nonzeros, from which on Ctrl-C should not wait for the solver
 
 
-class Multipliers(NamedTuple):
-    """Weights of a zone's nonnegative forms and of its equalities."""
+class Solution(NamedTuple):
+    """What the solver left. It proves nothing."""
 
-    signed: Array
-    free: Array
+    parameters: Array
+    margin: float
+    multipliers: list[Array]  # for each zone
+    duals: Array  # the moments of the points that bind the margin, packed as the forms are
 
 
-class Procedure:
-    """Proves a form positive on a zone, as definite less what is known there."""
+class Program:
+    """Finds parameters p that make forms positive on their zones, by the widest margin.
 
-    def __init__(self, zone: Zone) -> None:
-        import cvxpy as cp
+    `floors` are rows that must keep that margin on p too, and `scale` is a row that must
+    give 1.
+    """
 
-        self.zone, self.nonnegatives = zone, zone.nonnegatives()
-        signed, free = len(self.nonnegatives), len(zone.equalities)
-        self._signed = cp.Variable(signed, nonneg=True) if signed else None
-        self._free = cp.Variable(free) if free else None
-        self.cost = cp.sum(self._signed) if signed else 0
-
-    def constraint(self, flat: Any) -> Any:
-        """The LMI for a form, given as a flat cvxpy expression."""
-        import cvxpy as cp
-
-        if self._signed is not None:
-            flat = flat - combination(self.nonnegatives, self._signed)
-        if self._free is not None:
-            flat = flat - combination(self.zone.equalities, self._free)
-        size = self.zone.size
-        return flat >= 0 if size == 1 else cp.reshape(flat, (size, size), order="C") >> 0
-
-    def multipliers(self) -> Multipliers:
-        """What the solver found, with the signs that a proof needs."""
-        signed, free = (
-            np.zeros(0) if variable is None else np.array(variable.value)
-            for variable in (self._signed, self._free)
+    def __init__(
+        self, zones: list[Zone], floors: Array, scale: Array | None = None
+    ) -> None:
+        self._known = [np.concatenate([z.nonnegatives(), z.equalities]) for z in zones]
+        self._ends = np.cumsum([len(known) for known in self._known])
+        self._signed = signed = np.concatenate(
+            [
+                np.arange(len(k)) < len(k) - len(z.equalities)
+                for k, z in zip(self._known, zones, strict=True)
+            ]
         )
-        return Multipliers(np.maximum(signed, 0), free)
+        # The unknowns x are p, the multipliers and the margin. Each row of b - A x is in a
+        # cone: first the scale, then the floors, the signs and a cap on the margin, and
+        # last the forms less their multiples.
+        scale = floors[:0] if scale is None else scale[None]
+        count, margin, row = floors.shape[1], floors.shape[1] + len(signed), len(scale)
+        parts = [_entries(scale, 0, 0), _entries(-floors, row, 0)]
+        parts.append(_entries(np.ones((len(floors), 1)), row, margin))
+        row, signs = row + len(floors), count + np.flatnonzero(signed)
+        parts.append(
+            (
+                np.r_[-np.ones(len(signs)), 1],
+                row + np.arange(len(signs) + 1),
+                np.r_[signs, margin],
+            )
+        )
+        self._b = np.r_[np.ones(len(scale)), np.zeros(len(floors) + len(signs)), 1]
+        self._cones = [
+            clarabel.ZeroConeT(len(scale)),
+            clarabel.NonnegativeConeT(len(self._b) - len(scale)),
+        ]
+        row = len(self._b)
+        for zone, known, end in zip(zones, self._known, self._ends, strict=True):
+            identity = pack(np.eye(zone.size))[:, None]
+            parts += [
+                _entries(pack(known).T, row, count + end - len(known)),
+                _entries(identity, row, margin),
+            ]
+            self._cones.append(_cone(zone.size))
+            row += len(identity)
+        self._shape, self._parts = (
+            (row, margin + 1),
+            [*map(np.concatenate, zip(*parts, strict=True))],
+        )
 
-    def remainder(self, form: Array, terms: float) -> Array | None:
-        """A definite matrix below the form on the zone, if the multipliers give one.
+    def solve(self, fixed: Array, slopes: Any) -> Solution | None:
+        """For the packed forms fixed + slopes p."""
+        count, signed = slopes.shape[1], self._signed
+        values, rows, columns = map(
+            np.concatenate,
+            zip(self._parts, _entries(-slopes, len(self._b), 0), strict=True),
+        )
+        A = sparse.csc_array((values, (rows, columns)), shape=self._shape)
+        b, cones, first = np.r_[self._b, fixed], self._cones, np.arange(count)
+        squares = sparse.csc_array(
+            (np.full(count, PRICE / max(count, 1)), (first, first)), shape=(A.shape[1],) * 2
+        )
+        prices = np.r_[np.zeros(count), PRICE * signed / len(self._known), -1]
+        x, duals = _minimise(squares, prices, A, b, cones)
+        if not (np.isfinite(x).all() and np.isfinite(duals).all()):
+            return None
+        multipliers = np.where(signed, np.maximum(x[count:-1], 0), x[count:-1])
+        return Solution(
+            x[:count], x[-1], np.split(multipliers, self._ends[:-1]), duals[-len(fixed) :]
+        )
+
+    def remainder(
+        self, solution: Solution, index: int, form: Array, terms: float
+    ) -> Array | None:
+        """A definite matrix below the form on a zone, if the multipliers give one.
 
         `terms` is the size of what was added up to make the form.
         """
-        signed, free = self.multipliers()
-        matrix = form - np.tensordot(signed, self.nonnegatives, 1)
-        matrix -= np.tensordot(free, self.zone.equalities, 1)
-        floor = MARGIN * (terms + signed.sum() + abs(free).sum())
-        return matrix if np.linalg.eigvalsh(matrix)[0] > floor else None
+        multipliers, known = solution.multipliers[index], self._known[index]
+        matrix = form - (multipliers[:, None, None] * known).sum(axis=0)
+        sizes = np.maximum(np.sqrt((known**2).sum(axis=(1, 2))), 1)
+        return matrix if is_definite(matrix, terms + abs(multipliers) @ sizes) else None
 
 
-def combination(stack: Array, weights: Any) -> Any:
-    """The sum of weights[k] * stack[k], flattened, for a cvxpy vector of weights."""
-    return sparse.csr_array(stack.reshape(len(stack), -1).T) @ weights
+def is_definite(matrix: Array, terms: float) -> bool:
+    """The recheck: whether the least eigenvalue is far above the rounding of the terms."""
+    return bool(np.linalg.eigvalsh(matrix)[0] > MARGIN * terms)
 
 
-def solve(problem: Any) -> bool:
-    """Whether the solver left finite numbers in the variables. It proves nothing."""
-    import cvxpy as cp
-
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # of inaccuracy, which the recheck judges
-        try:
-            problem.solve(cp.CLARABEL, warm_start=False, accept_unknown=True)
-        except cp.SolverError:
-            return False
-    values = [variable.value for variable in problem.variables()]
-    return all(value is not None and np.isfinite(value).all() for value in values)
+def floor_on(form: Array, zone: Zone, terms: float) -> Array | None:
+    """A definite matrix that is below a form in w on the zone, if one is found."""
+    if is_definite(form, terms):
+        return form
+    program, fixed = Program([zone], np.zeros((0, 0))), pack(form)
+    found = program.solve(fixed, np.zeros((len(fixed), 0)))
+    return None if found is None else program.remainder(found, 0, form, terms)
 
 
 def is_positive(form: Array, zone: Zone, terms: float) -> bool:
     """Whether a form in w is provably positive on the zone."""
-    if np.linalg.eigvalsh(form)[0] > MARGIN * terms:
-        return True
-    if zone.size == 1:
-        return bool((zone.nonnegatives() < -MARGIN).any())  # the zone is empty
-    import cvxpy as cp
-
-    procedure, margin = Procedure(zone), cp.Variable()
-    lmi = procedure.constraint(form.ravel() - margin * np.eye(zone.size).ravel())
-    problem = cp.Problem(cp.Maximize(margin - PRICE * procedure.cost), [lmi, margin <= 1])
-    return solve(problem) and procedure.remainder(form, terms) is not None
+    if zone.size == 1:  # positive, or else the zone is empty
+        return is_definite(form, terms) or bool((zone.nonnegatives() < -MARGIN).any())
+    return floor_on(form, zone, terms) is not None
 
 
 def is_empty(zone: Zone) -> bool:
     """Whether a zone provably holds no state but the origin: 0 > 0 is true on it."""
     return is_positive(np.zeros((zone.size, zone.size)), zone, 1.0)
+
+
+def pack(forms: Array) -> Array:
+    """The symmetric parts of forms (..., w, w), as the vectors that the solver takes."""
+    size = forms.shape[-1]
+    if size == 2:  # a second-order cone is the same set, and quicker
+        a, b, c = forms[..., 0, 0], forms[..., 0, 1] + forms[..., 1, 0], forms[..., 1, 1]
+        return np.stack([a + c, a - c, b], axis=-1) / np.sqrt(2)
+    rows, columns, factors = _triangle(size)
+    return (forms[..., rows, columns] + forms[..., columns, rows]) * factors
+
+
+def unpack(vector: Array, size: int) -> Array:
+    """The form that was packed. Packing keeps lengths, so this is its transpose."""
+    return pack(np.eye(size**2).reshape(size, size, size, size)) @ vector
+
+
+@cache
+def _triangle(size: int) -> tuple[Indices, Indices, Array]:
+    rows, columns = np.tril_indices(size)
+    return rows, columns, np.where(rows == columns, 0.5, np.sqrt(0.5))
+
+
+def _entries(block: Any, row: int, column: int) -> tuple[Any, Any, Any]:
+    """The nonzero values of a block, and their rows and columns once it is put in place."""
+    rows, columns, values = (
+        sparse.find(block)
+        if sparse.issparse(block)
+        else (*np.nonzero(block), block[block != 0])
+    )
+    return values, row + rows, column + columns
+
+
+def _cone(size: int) -> Any:
+    if size > 2:
+        return clarabel.PSDTriangleConeT(size)
+    return clarabel.SecondOrderConeT(3) if size == 2 else clarabel.NonnegativeConeT(1)
+
+
+def _minimise(
+    squares: Any, prices: Array, A: Any, b: Array, cones: list[Any]
+) -> tuple[Array, Array]:
+    """Clarabel's primal and dual answers, whatever its status."""
+    settings = clarabel.DefaultSettings()
+    settings.verbose = settings.chordal_decomposition_enable = False
+    settings.max_threads = 1
+    settings.max_iter = 60
+    solver = clarabel.DefaultSolver(squares, prices, A, b, cones, settings)
+    stop = Event()
+
+    def is_done(info: Any) -> bool:
+        error = max(info.gap_abs, info.res_primal * _STRICTER, info.res_dual * _STRICTER)
+        return stop.is_set() or error < _ACCURACY * abs(info.cost_primal)
+
+    if A.nnz < _LONG_SOLVE:
+        answer = solver.solve()
+    else:  # Python hears Ctrl-C only while its main thread runs Python or waits
+        solver.set_termination_callback(is_done)
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                answer = pool.submit(solver.solve).result()
+            finally:
+                stop.set()
+    return np.array(answer.x), np.array(answer.z)

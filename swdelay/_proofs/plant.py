@@ -6,11 +6,10 @@ import numpy as np
 from scipy.linalg import block_diag, solve_continuous_lyapunov
 
 from .._base import Array
-from .._base import checks as check
-from .._engine import Region, whole_space
+from .._engine import Region
 from .._model import Contest, Law, SwitchedSystem
+from .loop import Loop, about_origin
 
-MAX_STATES = 30
 # Changing coordinates multiplies rounding by this at most, which the margins cover.
 _MOST_DISTORTION = 1e4
 
@@ -34,14 +33,31 @@ class Cell(NamedTuple):
         return self.forms.reshape(len(self.forms), -1) if len(self.forms) else self.faces
 
     def at_origin(self) -> Array:
-        return self.flat()[:, -1]
+        return np.concatenate([self.faces[:, -1], self.forms[:, -1, -1]])
 
     def holds_origin(self) -> bool:
         return bool((self.at_origin() >= 0).all())
 
+    def curves_through_origin(self) -> bool:
+        """Whether a guard through the origin is neither flat nor a cone."""
+        return bool(self.forms[self.forms[:, -1, -1] == 0, -1].any())
+
+    def rising(self, fields: Array) -> "Cell":
+        """Where the only guard does not fall, for each of the fields (..., z, z)."""
+        if len(self.faces):
+            return Cell(self.faces[0] @ fields, self.forms)
+        return Cell(self.faces, 2 * symmetric(self.forms[0] @ fields))
+
+    def seen_through(self, view: Array) -> "Cell":
+        """The w for which view w is in the cell."""
+        return Cell(self.faces @ view, symmetric(view.T @ self.forms @ view))
+
 
 class Plant(NamedTuple):
-    """dz/ds = A[i] z + B[i] v, for (x, 1) = T z, u = input_units v and s = speed t."""
+    """dz/ds = A[i] z + B[i] v, for u = input_units v and s = speed t.
+
+    The state is x, with (x - centre, 1) = T z.
+    """
 
     A: Array  # (mode, z, z), with the offsets in the last column
     B: Array  # (mode, z, input)
@@ -52,6 +68,7 @@ class Plant(NamedTuple):
     T_inverse: Array
     input_units: Array
     speed: float
+    centre: Array
 
     def fields(self, gains: Array) -> Array:
         """The loop under v = gains[i] z[:-1], for gains (..., mode, input, state)."""
@@ -62,6 +79,15 @@ class Plant(NamedTuple):
 
     def working_forms(self, forms: Array) -> Array:
         return symmetric(self.T.T @ forms @ self.T)
+
+    def working_fields(self, fields: Array) -> Array:
+        return self.T_inverse @ fields @ self.T / self.speed
+
+    def contestants(self) -> Array:
+        """The matrices of a Contest, as unit forms in z."""
+        assert isinstance(self.law, Contest)
+        state = np.c_[self.T[:-1, :-1], self.centre]
+        return unit(symmetric(state.T @ self.law.matrices @ state))
 
     def user_forms(self, forms: Array) -> Array:
         return symmetric(self.T_inverse.T @ forms @ self.T_inverse)
@@ -84,54 +110,52 @@ def padded(matrices: Array) -> Array:
     return np.pad(matrices, [(0, 0)] * (matrices.ndim - 2) + [(0, 1), (0, 1)])
 
 
-def regions(system: SwitchedSystem, *, widened: bool) -> tuple[Region, ...]:
-    """The law's regions. For all we know, an opaque law picks any mode anywhere."""
-    law = system._law
-    if law._opaque:
-        return (whole_space(system.nstates),) * law.nmodes
-    return law._widened if widened else law._plain
-
-
-def closed_plant(system: SwitchedSystem, feedback: Array) -> Plant:
-    """The delay-free loop under u = feedback[i] x, as a plant with no inputs."""
-    closed = system._A + system._B @ feedback
-    return _working_plant(system, closed, system._B[:, :, :0], 0.0)
+def closed_plant(loop: Loop) -> Plant:
+    """The loop with no delay and no sampling, as a plant with no inputs."""
+    no_inputs = loop.system._B[:, :, :0]
+    return _working_plant(loop, loop.closed, no_inputs, loop.closed_drifts, 0.0)
 
 
 def open_plant(system: SwitchedSystem, rate: float) -> Plant:
     """The plant, in a unit of time that also suits a decay `rate`."""
-    return _working_plant(system, system._A, system._B, rate)
+    loop = about_origin(system, 0 * system._B.swapaxes(1, 2))
+    return _working_plant(loop, system._A, system._B, system.offsets, rate)
 
 
-def _working_plant(system: SwitchedSystem, A: Array, B: Array, rate: float) -> Plant:
-    if system.nstates == 0:
-        raise ValueError(
-            "system must have states for a proof or a design, got a plain gain; add its lag"
-        )
-    check.at_most(
-        system.nstates, MAX_STATES, "system: states in a certificate", "reduce the model"
-    )
+def held_fields(loop: Loop, plant: Plant) -> tuple[Array, Array]:
+    """The open fields (mode, z, z), and what mode j's command adds to mode i's: [i, j]."""
+    system = loop.system
+    free = padded(system._A)
+    free[:, :-1, -1] = loop.drifts
+    commands = np.concatenate([loop.feedback, loop.biases[:, :, None]], axis=2)
+    pushes = np.pad(system._B, [(0, 0), (0, 1), (0, 0)])[:, None] @ commands
+    return plant.working_fields(free), plant.working_fields(pushes)
+
+
+def _working_plant(loop: Loop, A: Array, B: Array, drifts: Array, rate: float) -> Plant:
+    system = loop.system
     speed = max(float(abs(np.linalg.eigvals(A)).max()), rate) or 1.0
     A, B = padded(A) / speed, np.pad(B, [(0, 0), (0, 1), (0, 0)]) / speed
-    A[:, :-1, -1] = system.offsets / speed
+    A[:, :-1, -1] = drifts / speed
     # A band that is not relative is a length, and may be the only one in the law.
-    lengths = regions(system, widened=not isinstance(system._law, Contest))
+    lengths = loop.regions(widened=not isinstance(system._law, Contest))
     units, input_units = _natural_units(A, B, lengths)
     A, B = A * units / units[:, None], B * input_units / units[:, None]
     # With inputs, the gains will reshape the loop, so there is nothing to round off yet.
-    shape = np.eye(len(units)) if B.size else _rounding_off(A[:, :-1, :-1])
+    shape = np.eye(len(units)) if B.size else rounding_off(A[:, :-1, :-1])
     inverse = np.linalg.inv(shape)
     T = units[:, None] * shape
     return Plant(
         inverse @ A @ shape,
         inverse @ B,
-        [_cell(region, T) for region in regions(system, widened=False)],
-        [_cell(region, T) for region in regions(system, widened=True)],
+        [_cell(region, T) for region in loop.regions(widened=False)],
+        [_cell(region, T) for region in loop.regions(widened=True)],
         system._law,
         T,
         inverse / units,
         input_units,
         speed,
+        loop.centre,
     )
 
 
@@ -174,7 +198,7 @@ def _natural_units(A: Array, B: Array, cells: tuple[Region, ...]) -> tuple[Array
     return np.exp(fit[:size]), np.exp(fit[size:])
 
 
-def _rounding_off(A: Array) -> Array:
+def rounding_off(A: Array) -> Array:
     """A change of z that makes the modes' own Lyapunov ellipsoids about round."""
     identity, mean = np.eye(A.shape[1]), np.zeros(A.shape[1:])
     for mode in A:

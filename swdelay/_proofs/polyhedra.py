@@ -30,6 +30,15 @@ def span(faces: Array) -> Array | None:
     return None
 
 
+def fills(faces: Array, plane: Array) -> bool:
+    """Whether the polyhedron has an inside within a plane, given by orthonormal columns."""
+    left = faces @ plane
+    return (
+        _deepest(left[np.linalg.norm(left, axis=1) > 10 * HAIRLINE], plane[-1])[0]
+        > HAIRLINE
+    )
+
+
 def uncovered(polyhedra: list[Array]) -> Array | None:
     """A z that is in none of the polyhedra, or None if they cover the space."""
     last = np.eye(polyhedra[0].shape[1])[-1]

@@ -1,41 +1,21 @@
-"""The conditions of a proof, and the largest decay rate at which they can be met."""
+"""The largest decay rate at which the conditions of a proof can be met."""
 
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._base import Array
-from .borders import Borders, Meeting
-from .family import Family, is_level_or_drop
-from .lmi import MARGIN, PRICE, Procedure, combination, solve
-from .plant import Plant
-from .zones import Zone, enclosing
+from .conditions import Claim, Conditions
+from .family import is_level_or_drop
+from .lmi import MARGIN, Program, Solution, floor_on, pack, unpack
+from .partition import Partition
+from .plant import unit
 
 RATE_TOLERANCE = 5e-4  # relative
-
-
-class Claim(NamedTuple):
-    """On a zone, one function of the stack is positive, or falls along one mode's field."""
-
-    kind: Literal["positive", "decrease", "slide"]
-    function: int
-    mode: int
-    zone: Zone
-
-    def form(self, forms: Array, fields: Array, rate: float) -> Array:
-        """What must be positive. Either of the stacks may have a leading axis."""
-        P, H = forms[..., self.function, :, :], fields[..., self.mode, :, :]
-        return self.zone.restrict(P if self.kind == "positive" else -2 * (P @ H + rate * P))
-
-    def rate_form(self, forms: Array, fields: Array) -> Array:
-        """The form's slope in the rate."""
-        return self.form(forms, 0 * fields, 1.0) - self.form(forms, 0 * fields, 0.0)
-
-    def terms(self, forms: Array, fields: Array, rate: float) -> float:
-        """The size of what is added up in the form."""
-        speed = 2 * (np.linalg.norm(fields[self.mode], 2) + abs(rate))
-        size = np.linalg.norm(forms[self.function], 2)
-        return float(size if self.kind == "positive" else size * speed)
+LARGE = 10  # entries of z, above which each solve takes long
+_SAMPLES = 200  # in each cell, to set the scale of V
 
 
 class Proof(NamedTuple):
@@ -44,84 +24,168 @@ class Proof(NamedTuple):
     rate: float
     parameters: Array
     forms: Array  # (function, z, z)
-    floors: list[Array]  # for each mode, a definite form that is below V in its region
+    parts: Partition
+    values: Array  # (mode, cell, z, z): V itself; in a sampled loop, just after a tick
+    floors: Array  # (piece, z, z): a form that is below V there, and definite
 
-
-def list_claims(plant: Plant, meetings: list[Meeting], fields: Array) -> list[Claim]:
-    """Every inequality of a proof. Those of positivity come first, in mode order."""
-    zones = [enclosing(cell) for cell in plant.widened]
-    claims = [Claim("positive", mode, mode, zone) for mode, zone in enumerate(zones)]
-    claims += [Claim("decrease", mode, mode, zone) for mode, zone in enumerate(zones)]
-    for function, meeting in enumerate(meetings, len(zones)):
-        zone = meeting.sliding_zone(fields)
-        claims += [Claim("slide", function, mode, zone) for mode in meeting.modes]
-    return claims
+    @property
+    def pieces(self) -> Array:
+        """V's form on each piece."""
+        return np.array([self.values[mode, cell] for mode, cell, _ in self.parts.pieces])
 
 
 class Search:
-    """Looks in a family for a proof about closed-loop fields, at one rate after another."""
+    """Looks for a proof of some conditions, at one rate after another."""
 
-    def __init__(
-        self, plant: Plant, borders: Borders, family: Family, fields: Array
-    ) -> None:
-        import cvxpy as cp
+    def __init__(self, conditions: Conditions, *, hasty: bool = False) -> None:
+        """A `hasty` search leaves positivity to the recheck, for half the work.
 
-        self.family, self.fields, self.switches = family, fields, borders.switches
-        self.claims = list_claims(plant, borders.meetings, fields)
-        self.procedures = [Procedure(claim.zone) for claim in self.claims]
-        # The first weight is that of the fixed forms.
-        self._weights = weights = cp.Variable(1 + len(family.basis))
-        self._rate, margin = cp.Parameter(), cp.Variable()
-        stack = np.r_[family.fixed[None], family.basis]
-        radius = 1e3 if family.fixed.any() else 1  # which sets the scale of a free V
-        constraints = [
-            weights[0] == 1,
-            margin <= 1,
-            cp.norm(weights) <= np.hypot(1, radius),
-        ]
-        if len(family.drops):
-            constraints.append(family.drops @ weights[1:] >= margin)
-        for claim, procedure in zip(self.claims, self.procedures, strict=True):
-            flat = combination(claim.form(stack, fields, 0.0), weights)
-            if claim.kind != "positive":
-                flat += self._rate * combination(claim.rate_form(stack, fields), weights)
-            identity = np.eye(claim.zone.size).ravel()
-            constraints.append(procedure.constraint(flat - margin * identity))
-        cost = PRICE * sum(procedure.cost for procedure in self.procedures)
-        self._problem = cp.Problem(cp.Maximize(margin - cost), constraints)
+        In a stable loop, a V that falls is positive, though that may then be hard to prove.
+        """
+        self.conditions, family = conditions, conditions.family
+        self._skipped = len(conditions.parts.pieces) if hasty else 0
+        claims = conditions.claims[self._skipped :]
+        still, per_rate = _operators(claims, family.fixed)
+        self._fixed = still @ family.fixed.ravel(), per_rate @ family.fixed.ravel()
+        self._slopes = still @ family.basis, per_rate @ family.basis
+        scale = None if family.fixed.any() else _mean_value(conditions) @ family.basis
+        self._program = Program([claim.zone for claim in claims], family.drops, scale)
+        self._latest: Solution | None = None
 
     def prove(self, rate: float) -> Proof | None:
         """A proof at this rate, if the solver's answer survives the recheck."""
-        self._rate.value = rate
-        return self._recheck(rate) if solve(self._problem) else None
+        fixed, slopes = (still + rate * more for still, more in (self._fixed, self._slopes))
+        self._latest = self._program.solve(fixed, slopes)
+        return None if self._latest is None else self._recheck(self._latest, rate)
 
     def fastest(
         self, floor: float = 0.0, tolerance: float = RATE_TOLERANCE
     ) -> Proof | None:
-        """The proof of the largest rate above `floor`, by bisection."""
-        # No state shrinks faster than its field allows.
-        low, high = MARGIN, np.linalg.norm(self.fields, 2, axis=(1, 2)).max() - floor
-        best = self.prove(floor + low)
-        while best is not None and high > low * (1 + tolerance):
-            # Rates near 1 are the likeliest, but they may be many decades below.
-            middle = max(np.sqrt(low * high), high / 8)
-            proof = self.prove(floor + middle)
-            if proof is None:
-                high = middle
-            else:
-                best, low = proof, middle
-        return best
+        """The proof of the largest rate above `floor`."""
+        return [None, *self.climb(floor, tolerance)][-1]
 
-    def _recheck(self, rate: float) -> Proof | None:
-        parameters = np.array(self._weights.value[1:])
-        forms, floors = self.family.member(parameters), []
-        if not all(is_level_or_drop(switch, forms) for switch in self.switches):
-            return None
-        for claim, procedure in zip(self.claims, self.procedures, strict=True):
-            arguments = forms, self.fields, rate
-            remainder = procedure.remainder(claim.form(*arguments), claim.terms(*arguments))
+    def climb(
+        self,
+        floor: float,
+        tolerance: float,
+        progress: Callable[[float], None] | None = None,
+    ) -> Iterator[Proof]:
+        """Proofs of ever larger rates above `floor`, up to a relative tolerance.
+
+        Newton's method follows the margin down to zero, and bisection safeguards it.
+        """
+        low, high, least = 0.0, self.conditions.ceiling - floor, tolerance
+        trial, misses = MARGIN, 0
+        while high > low * (1 + 1.01 * tolerance):
+            proof, step = self.prove(floor + trial), np.inf
+            if proof is None and low == 0:
+                return
+            if proof is None:
+                high, least, misses = trial, tolerance, misses + 1
+            else:
+                yield proof
+                low, step, misses = trial, self._to_no_margin(), 0
+                if progress:
+                    progress(np.log(np.clip(step / low, tolerance, 1)) / np.log(tolerance))
+                if step < least * low:  # the rate is at its end, or the method has stalled
+                    step, least = least * low, 4 * least
+            # Rates near 1 are the likeliest, but they may be many decades below.
+            middle = max(np.sqrt(low * high), high / 2 if misses < 2 else high / 8)
+            trial = low + step if low + step < high else middle
+
+    def _to_no_margin(self) -> float:
+        """How much more rate would use up the latest margin, at its present slope."""
+        assert self._latest is not None
+        parameters, margin, _, duals = self._latest
+        slope = duals @ (self._fixed[1] + self._slopes[1] @ parameters)
+        return 0.99 * margin / -slope if slope < 0 else np.inf
+
+    @property
+    def margin(self) -> float:
+        """What the solver made of the latest rate; below 0 if it saw no proof."""
+        return -np.inf if self._latest is None else self._latest.margin
+
+    def pressure(self) -> Array:
+        """(cell, z, z): the moments of the states that bound the latest margin."""
+        mesh = self.conditions.parts.mesh
+        size, start = mesh.generators.shape[1], 0
+        moments = np.zeros((len(mesh), size, size))
+        for claim in self.conditions.claims[self._skipped :] if self._latest else ():
+            assert self._latest is not None
+            basis, width = claim.zone.basis[-size:], claim.zone.size
+            end = start + width * (width + 1) // 2
+            moments[claim.cell] += (
+                basis @ unpack(self._latest.duals[start:end], width) @ basis.T
+            )
+            start = end
+        return moments
+
+    def _recheck(self, solution: Solution, rate: float) -> Proof | None:
+        parts, family, claims, switches, _, starts = self.conditions
+        forms, size = family.member(solution.parameters), parts.mesh.generators.shape[1]
+        floors = []
+        for index, claim in enumerate(claims, -self._skipped):
+            form, terms = claim.form(forms, rate), claim.size(forms, rate)
+            if index < 0:
+                remainder = floor_on(form, claim.zone, terms)
+            else:
+                remainder = self._program.remainder(solution, index, form, terms)
             if remainder is None:
                 return None
             if claim.kind == "positive":
-                floors.append(claim.zone.basis @ remainder @ claim.zone.basis.T)
-        return Proof(rate, parameters, forms, floors)
+                basis = claim.zone.basis[-size:]
+                floors.append(basis @ remainder @ basis.T)
+        if not all(is_level_or_drop(switch, forms) for switch in switches):
+            return None
+        values = forms[np.add.outer(starts, np.arange(len(parts.mesh))), -size:, -size:]
+        return Proof(rate, solution.parameters, forms, parts, values, np.array(floors))
+
+
+def _operators(claims: list[Claim], stack: Array) -> tuple[Any, Any]:
+    """The maps from a flat stack to all packed forms: at rate 0, and per unit of rate."""
+    width, start = stack[0].size, 0
+    entries: tuple[list[Any], list[Any]] = [], []
+    for claim in claims:
+        basis = claim.zone.basis
+        for place, factor, per_rate in claim.terms:
+            for found, right in zip(
+                entries, (factor @ basis, per_rate * basis), strict=True
+            ):
+                if right.any():
+                    block = pack(basis[:, None, :, None] * right[:, None]).reshape(
+                        width, -1
+                    )
+                    columns, rows = np.nonzero(block)
+                    found.append(
+                        (block[columns, rows], start + rows, place * width + columns)
+                    )
+        start += claim.zone.size * (claim.zone.size + 1) // 2
+    maps = []
+    for found in entries:
+        values, rows, columns = map(np.concatenate, zip(*found, strict=True))
+        maps.append(sparse.csr_array((values, (rows, columns)), shape=(start, stack.size)))
+    return maps[0], maps[1]
+
+
+def _mean_value(conditions: Conditions) -> Array:
+    """The row that takes a flat stack to a mean of V over unit points of the pieces.
+
+    Any V of a proof has a positive mean, so fixing it at 1 loses nothing. It keeps the
+    solver from V = 0, whose margin of 0 would hide how far off a proof is.
+    """
+    mesh, rng = conditions.parts.mesh, np.random.default_rng(0)
+    row, size = np.zeros_like(conditions.family.fixed), mesh.generators.shape[1]
+    weights = rng.standard_normal((_SAMPLES * size, size))
+    for claim, (_, cell, zone) in zip(
+        conditions.claims, conditions.parts.pieces, strict=False
+    ):
+        places = list(mesh.cells[cell])
+        z = (
+            np.where(np.isin(places, mesh.lines), weights, abs(weights))
+            @ mesh.generators[places]
+        )
+        w = unit(z @ zone.basis)
+        guards = np.c_[w @ zone.faces.T, ((w @ zone.forms) * w).sum(axis=2).T]
+        z = w[(guards >= 0).all(axis=1)] @ zone.basis.T
+        row[claim.terms[0].place, -size:, -size:] = z.T @ z
+    return row.ravel() / max(np.trace(row.sum(axis=0)), 1)

@@ -16,7 +16,7 @@ import numpy as np
 
 from .._base import Array
 from .gains import fixed_growth
-from .lmi import solve
+from .modelling import solve
 from .plant import Plant, padded, symmetric
 
 _GAMMAS = np.geomspace(0.03, 300, 13)  # beside the plant's own speed

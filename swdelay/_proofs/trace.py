@@ -9,8 +9,10 @@ import numpy as np
 
 from .._base import Array
 from .._base import checks as check
-from .._model import TIME_ROUNDING, SwitchedSystem, split
+from .._model import TIME_ROUNDING, check_one_delay, split
 from .._runs import SwitchedResponse, per_mode_product
+from .loop import Loop
+from .lyapunov import Lyapunov
 
 _FEWEST_POINTS = 10  # in one delay of an ideal response, for its integrals
 
@@ -29,7 +31,8 @@ class Trace:
     time : (time,) array
         The response's times but for its last delay, as the proof looks that far ahead.
     functional, functional_bound : (time,) arrays
-        The Lyapunov functional, and its first value times ``exp(-mu t)``.
+        The Lyapunov functional, and its first value times ``exp(-mu t)``. For a sampled
+        loop it is V of the prediction, and ``mu`` is twice the decay rate.
     norm, norm_bound : (time,) arrays
         ``|X| + |U|``, and its first value times ``rho exp(-xi t)``. ``|U|`` is the L2
         norm of the commands of the last delay.
@@ -103,33 +106,41 @@ class Trace:
 
 
 def trace_response(
-    response: SwitchedResponse,
-    system: SwitchedSystem,
-    feedback: Array,
-    lyapunov: Array,
-    log10_constants: dict[str, float],
+    response: SwitchedResponse, loop: Loop, V: Lyapunov, log10_constants: dict[str, float]
 ) -> Trace:
     """The trace of a response, for the parts of a certificate that holds."""
-    _check_response(system, response)
-    delay, start = system.delay, response.t[0]
-    elapsed, states, modes = response.t - start, np.asarray(response.x).T, response.modes
+    _check_response(loop, response)
+    delay, elapsed, modes = loop.delay, response.t - response.t[0], response.modes
+    states = np.asarray(response.x).T - loop.centre
     # The prediction made at theta is the state at theta + delay, so it is read from the
     # plant itself. A predictor that is wrong then shows up as a W that is not zero.
-    arriving = response._arriving
-    W = arriving - per_mode_product(feedback, modes, states)
+    arriving = response._arriving - loop.command
+    W = arriving - per_mode_product(loop.feedback, modes, states) - loop.biases[modes]
 
     known = elapsed + delay <= elapsed[-1] + _slack(response)
     t, x = elapsed[known], states[known]
-    z = np.c_[x, np.ones(len(x))][:, : lyapunov.shape[1]]
     log = {name: value * np.log(10) for name, value in log10_constants.items()}
     with np.errstate(divide="ignore", over="ignore"):
-        V = (z * per_mode_product(lyapunov, modes[known], z)).sum(axis=1)
-        V += np.exp(log["b"] + _log_energy(W, elapsed, t, delay, weighted=True))
+        if loop.dt is None:
+            stored = np.exp(log["b"] + _log_energy(W, elapsed, t, delay, weighted=True))
+            functional, fall = V(x, modes[known]) + stored, np.exp(log["mu"])
+        else:
+            assert response._predictions is not None
+            ahead = response._predictions.T[known] - loop.centre
+            switches = np.searchsorted(
+                response.switch_times, response.t[known] + delay, "right"
+            )
+            functional, fall = (
+                V(ahead, response._mode_sequence[switches]),
+                2 * np.exp(log["xi"]),
+            )
         effort = np.exp(_log_energy(arriving, elapsed, t, delay, weighted=False) / 2)
         norm = np.linalg.norm(x, axis=1) + effort
         norm_bound = np.exp(log["rho"] + np.log(norm[0]) - np.exp(log["xi"]) * t)
-        V_bound = np.exp(np.log(V[0]) - np.exp(log["mu"]) * t)
-    return Trace(response.t - delay, W.T, response.t[known], V, V_bound, norm, norm_bound)
+        bound = np.exp(np.log(functional[0]) - fall * t)
+    return Trace(
+        response.t - delay, W.T, response.t[known], functional, bound, norm, norm_bound
+    )
 
 
 def _slack(response: SwitchedResponse) -> float:
@@ -163,13 +174,19 @@ def _log_energy(
     return np.logaddexp(tails[np.searchsorted(cuts, times)], beyond) - weighted * times
 
 
-def _check_response(system: SwitchedSystem, response: SwitchedResponse) -> None:
+def _check_response(loop: Loop, response: SwitchedResponse) -> None:
     mend = "use closed_loop_response or ideal_response"
     check.instance(response, SwitchedResponse, "response", mend)
     if response._dt is None and not response._ideal:
         raise ValueError(f"response must be of a closed loop, got an open one; {mend}")
+    check_one_delay(response._system, "trace", "certify the system that was run")
+    if loop.dt not in (None, response._dt) or (loop.dt and response._predictions is None):
+        raise ValueError(
+            f"response must be of state feedback that is sampled at dt={loop.dt:g}, like "
+            "the loop of this certificate; certify the controller that was run"
+        )
     mine, its = (
-        (s.nmodes, s.nstates, s.ninputs, s.delay) for s in (system, response._system)
+        (s.nmodes, s.nstates, s.ninputs, s.delay) for s in (loop.system, response._system)
     )
     if mine != its:
         raise ValueError(

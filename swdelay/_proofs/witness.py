@@ -9,6 +9,7 @@ from .._base import Array
 from .plant import Plant
 from .zones import Zone
 
+CLEARLY = 1e-6  # in working units, so far beyond rounding
 _STARTS = 12
 _ON_SURFACE = 1e-12
 
@@ -37,8 +38,9 @@ def user_state(plant: Plant, zone: Zone, w: Array) -> Array:
     """The state that a point of a zone stands for; of unit length where length is free."""
     x = (plant.T @ zone.basis @ w)[:-1]
     if not zone.is_cone:
-        return x / (zone.basis[-1] @ w)
-    return x / np.linalg.norm(x) if np.isinf(zone.reach) else x * zone.reach / 2
+        return plant.centre + x / (zone.basis[-1] @ w)
+    length = 1 / np.linalg.norm(x) if np.isinf(zone.reach) else zone.reach / 2
+    return plant.centre + length * x
 
 
 def _directions(zone: Zone, count: int) -> Array:

@@ -33,6 +33,17 @@ class Zone(NamedTuple):
     def is_cone(self) -> bool:
         return not self.basis[-1].any()
 
+    @property
+    def plane(self) -> Array:
+        """Orthonormal columns that span the zone's z, with their last entry of 1."""
+        last = np.eye(len(self.basis))[:, -1:]
+        return np.c_[self.basis, last] if self.is_cone else self.basis
+
+    @property
+    def rank(self) -> int:
+        """One more than the dimension of the plane that the zone spans."""
+        return self.size + self.is_cone
+
     def restrict(self, forms: Array) -> Array:
         """Forms in z, as forms in w."""
         return symmetric(self.basis.T @ forms @ self.basis)
@@ -62,9 +73,16 @@ class Zone(NamedTuple):
     def vanishing(self) -> Array:
         """Forms in z that are zero here, enough to give every gradient across the zone."""
         size = len(self.basis)
-        across = np.einsum("ia,jb->abij", null_space(self.basis.T), self.basis)
+        plane = self.plane
+        across = np.einsum("ia,jb->abij", null_space(plane.T), plane)
         lifted = self.basis @ self.equalities @ self.basis.T
         return symmetric(np.r_[across.reshape(-1, size, size), lifted])
+
+
+def conic(cell: Cell) -> Cell:
+    """The guards that are the same at every scale."""
+    faces, forms = cell
+    return Cell(faces[faces[:, -1] == 0], forms[~forms[:, -1].any(axis=1)])
 
 
 def enclosing(cell: Cell, basis: Array | None = None) -> Zone:
@@ -78,9 +96,7 @@ def enclosing(cell: Cell, basis: Array | None = None) -> Zone:
     if cell.holds_origin():
         distances = cell.at_origin()
         reach = distances[distances > 0].min(initial=np.inf)
-        cell = Cell(
-            cell.faces[cell.faces[:, -1] == 0], cell.forms[cell.forms[:, -1, -1] == 0]
-        )
+        cell = conic(cell)
         directions = basis[:-1] @ null_space(basis[-1:])
         basis = np.pad(directions, [(0, 1), (0, 0)])
     else:
@@ -93,12 +109,7 @@ def pieces(cell: Cell) -> list[Zone]:
     """Zones that cover a cell which may be thin, but for the origin."""
     if not len(cell.forms):
         basis = span(cell.faces)
-        if basis is None:
-            return []
-        zone = enclosing(cell, basis)
-        # What is left of a face that holds with equality could only prove falsehoods.
-        faces = zone.faces[np.linalg.norm(zone.faces, axis=1) > 10 * HAIRLINE]
-        return [zone._replace(faces=faces)] if zone.size else []
+        return [] if basis is None else flat_pieces(cell, basis)
     zone = enclosing(cell)
     # Two guards with opposite signs make an equality.
     flat = zone.forms.reshape(len(zone.forms), zone.size**2)
@@ -110,6 +121,14 @@ def pieces(cell: Cell) -> list[Zone]:
         equalities=equalities.reshape(-1, zone.size, zone.size),
     )
     return _lines(zone) if zone.size <= 2 and len(equalities) else [zone]
+
+
+def flat_pieces(cell: Cell, plane: Array) -> list[Zone]:
+    """The zone of a polyhedron that spans this plane, unless it is only the origin."""
+    zone = enclosing(cell, plane)
+    # What is left of a face that holds with equality could only prove falsehoods.
+    faces = zone.faces[np.linalg.norm(zone.faces, axis=1) > 10 * HAIRLINE]
+    return [zone._replace(faces=faces)] if zone.size else []
 
 
 def _lines(zone: Zone) -> list[Zone]:

@@ -1,0 +1,147 @@
+"""Reasons for which no search is begun."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base import Array
+from .._control import Controller, PredictorFeedback, StateFeedback
+from .._model import GuardLaw, Polyhedral, SwitchedSystem
+from . import one_mode
+from .loop import NOT_A_VERDICT, Failure, Loop
+from .plant import Plant, held_fields
+from .polyhedra import uncovered
+from .witness import CLEARLY, user_state
+from .zones import enclosing
+
+
+def beyond_the_proof(
+    system: SwitchedSystem, controller: Controller | None, *, reads_outputs: bool
+) -> Failure | None:
+    """What keeps a loop from being the delay-free one, from the end of its delay on."""
+    if np.ndim(system.delay):
+        what = f"a delay for each input, as in delay={system.delay.tolist()}"
+    elif system.output_delay:
+        what = f"an output_delay, here {system.output_delay:g}"
+    elif controller is None:
+        return None
+    elif not isinstance(controller, PredictorFeedback | StateFeedback):
+        what = f"{type(controller).__name__}, which is no feedback of the state"
+    elif controller.observer is not None:
+        what = "a controller with an observer"
+    elif part := _difference(system, controller.model, reads_outputs):
+        what = f"a controller whose model has another {part} than the plant"
+    elif system.delay and isinstance(controller, StateFeedback):
+        what = f"StateFeedback under a delay of {system.delay:g}, which it does not predict"
+    elif system.delay and getattr(controller, "method", None) == "euler":
+        what = 'a prediction by Euler\'s rule, method="euler"'
+    else:
+        return None
+    return Failure(
+        f"No certificate: the proof does not cover {what}. {NOT_A_VERDICT} Study it with "
+        "closed_loop_response or delay_margin."
+    )
+
+
+def _difference(system: SwitchedSystem, model: SwitchedSystem, outputs: bool) -> str | None:
+    """The first part in which a model differs from the plant, of those that matter."""
+    parts = {"delay": "delay", "output_delay": "output_delay", "_A": "A", "_B": "B"}
+    parts |= {"offsets": "offset"} | ({"_C": "C", "_D": "D"} if outputs else {})
+    for attribute, name in parts.items():
+        if not np.array_equal(getattr(system, attribute), getattr(model, attribute)):
+            return name
+    own, its = system._law, model._law
+    same = type(own) is type(its) and _equal(own._arguments(), its._arguments())
+    return None if same else "law"
+
+
+def _equal(one: Any, other: Any) -> bool:
+    if isinstance(one, dict):
+        return all(_equal(value, other[name]) for name, value in one.items())
+    if isinstance(one, tuple):
+        return len(one) == len(other) and all(map(_equal, one, other))
+    return bool(one == other) if callable(one) else np.array_equal(one, other)
+
+
+def outside_limits(loop: Loop, limits: tuple[Array, Array] | None) -> Failure | None:
+    """A command at rest that has no room on some side."""
+    if limits is None or ((limits[0] < loop.command) & (loop.command < limits[1])).all():
+        return None
+    return Failure(
+        f"No certificate: the command at the equilibrium, {loop.command.tolist()}, is not "
+        "strictly within the controller's limits, so they act however near the state is. "
+        "Widen the limits, or give another reference."
+    )
+
+
+def obstacle(loop: Loop, plant: Plant) -> Failure | None:
+    """What rules out a certificate whatever the gains."""
+    centre, law = loop.centre.copy(), plant.law
+    if isinstance(law, Polyhedral) or (isinstance(law, GuardLaw) and law._is_flat):
+        z = uncovered([cell.faces for cell in plant.plain])
+        if z is not None:
+            return Failure(
+                "No certificate: the law's regions leave a gap at the witness, where the "
+                "loop is not defined. Widen a region or add one.",
+                centre + (plant.T @ z)[:-1],
+            )
+    elif isinstance(law, GuardLaw) and not law._plainly_covers():
+        return Failure(
+            "No certificate found: the law's curved regions may leave a gap, where the "
+            "loop is not defined. Give neighbouring modes one guard with opposite signs."
+        )
+    drifting = np.flatnonzero(loop.drifts.any(axis=1) | loop.biases.any(axis=1))
+    for mode in drifting:
+        if law(centre) == mode if law._opaque else plant.widened[mode].holds_origin():
+            if centre.any() or loop.command.any() or loop.biases.any():
+                return Failure(
+                    f"No certificate: the loop may not rest at this set point. Mode {mode} "
+                    "can be active at the witness, but aims at another state or input. "
+                    "Choose a set point away from the switching surfaces and their band.",
+                    centre,
+                )
+            return Failure(
+                f"No certificate: the origin is no equilibrium. Mode {mode} can be active "
+                f"there, and its offset is {loop.drifts[mode].tolist()}. Give the set "
+                "point as reference=, or measure the states and inputs from an "
+                "equilibrium.",
+                centre,
+            )
+    if law._opaque and len(drifting):
+        return Failure(
+            f"No certificate found: mode {drifting[0]} has an offset or another aim, which "
+            "needs a proof that the mode keeps away from the equilibrium, but "
+            f"{law._opaque}. Use a law with flat guards, or quadratic ones centred on the "
+            "origin."
+        )
+    return None
+
+
+def instability(loop: Loop, plant: Plant) -> Failure | None:
+    """A motion that grows without ever leaving its mode, near the origin at least."""
+    alone, (free, _) = len(plant.A) == 1, held_fields(loop, plant)
+    for mode, cell in enumerate(plant.widened if alone or not plant.law._opaque else ()):
+        zone = enclosing(cell)
+        bounded = len(zone.faces) or len(zone.forms)
+        if not zone.is_cone or cell.curves_through_origin() or (loop.dt and bounded):
+            continue
+        closed, A = (zone.basis.T @ fields[mode] @ zone.basis for fields in (plant.A, free))
+        dt = (loop.dt or 0) * plant.speed
+        values, vectors = one_mode.exponents(A, closed, dt)
+        for value, w in zip(
+            np.r_[values, values], np.r_[vectors.T, -vectors.T].real, strict=True
+        ):
+            guards = np.r_[zone.faces @ w, w @ zone.forms @ w]
+            stays = not bounded or (value.imag == 0 and guards.min() > CLEARLY)
+            if (
+                value.real > CLEARLY
+                and stays
+                and plant.law(x := user_state(plant, zone, w)) == mode
+            ):
+                when = f" when sampled at dt={loop.dt:g}" if loop.dt else ""
+                return Failure(
+                    f"The loop is unstable{when}: from the witness, the state grows at the "
+                    f"rate {value.real * plant.speed:.4g} in mode {mode}.",
+                    x,
+                )
+    return None

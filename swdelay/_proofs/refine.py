@@ -1,0 +1,122 @@
+"""Ever better proofs of a loop: on whole regions first, then on ever finer cells."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from .._base import checks as check
+from .._model import Contest
+from . import family
+from .borders import Borders
+from .conditions import continuous
+from .mesh import Mesh, first_cuts, whole
+from .partition import Cutter, Partition
+from .plant import Plant
+from .polyhedra import span
+from .sampled import Hold, sampled
+from .search import LARGE, RATE_TOLERANCE, Proof, Search
+
+_GROWTH = 1.6  # of the number of cells, from one mesh to the next
+_COARSE = 5e-3  # tolerance of the rate, where each solve is dear
+_STEERING = 0.03  # and where it only shows what to cut next
+# The cells that a failed search may use unasked, by the states: a second or two of work.
+_UNASKED = {1: 16, 2: 64, 3: 128, 4: 96, 5: 48}
+_UNASKED_SAMPLED = {1: 8, 2: 24, 3: 16}
+
+
+def functions_for(plant: Plant, borders: Borders) -> Callable[[Partition], family.Family]:
+    """The richest family that the law allows."""
+    return partial(family.common if borders.unlisted else family.piecewise, plant)
+
+
+def can_cut(plant: Plant, borders: Borders) -> bool:
+    """Whether V may have kinks of its own. Cells also need regions with an inside."""
+    if borders.unlisted:
+        return bool(plant.law._opaque)  # every mode is then checked in every cell
+    bases = [span(cell.faces) for cell in plant.widened]
+    return all(basis is None or basis.shape[1] == len(plant.T) for basis in bases)
+
+
+def proofs(
+    plant: Plant,
+    borders: Borders,
+    hold: Hold | None,
+    refine: int | None,
+    is_hopeless: Callable[[], bool],
+    progress: Callable[[float], None],
+) -> Iterator[Proof]:
+    """Proofs in the order in which they are found; not each is faster than the last."""
+    size, cut, functions = (
+        len(plant.T),
+        Cutter(plant, borders),
+        functions_for(plant, borders),
+    )
+    asked, unasked = (
+        _cell_counts(plant, hold, refine) if can_cut(plant, borders) else (0, 0)
+    )
+
+    def search_in(mesh: Mesh, *, hasty: bool = False) -> Search:
+        parts = cut(mesh)
+        if hold is None:
+            if len(mesh) > 1:
+                parts = parts._replace(
+                    switches=[
+                        s
+                        for s in parts.switches
+                        if s.may_happen(plant.A[parts.mode_at(s.old)])
+                    ]
+                )
+            return Search(continuous(parts, functions(parts), plant.A), hasty=hasty)
+        return Search(sampled(parts, functions, hold), hasty=hasty)
+
+    def plain_searches() -> Iterator[Search]:
+        yield (first := search_in(whole(size), hasty=size > LARGE))
+        if size > LARGE and first.margin > 0:
+            yield search_in(whole(size))
+        if hold is None and not borders.unlisted and first.margin > -1e-6:
+            # A function with no kink has fewer conditions, so it can keep a margin
+            # where the others only just lose theirs.
+            parts = Cutter(plant, Borders([], [], []))(whole(size))
+            yield Search(continuous(parts, family.common(plant, parts), plant.A))
+
+    proof, dear = None, size > LARGE or hold is not None
+    for search in plain_searches():
+        for proof in search.climb(
+            0, _COARSE if dear else RATE_TOLERANCE, None if asked else progress
+        ):
+            yield proof
+        if proof:
+            break
+    wanted = asked if proof else max(asked, unasked)
+    if wanted > asked and is_hopeless():
+        wanted = asked
+    mesh, cells = first_cuts(plant, asked or wanted), 1
+    while len(mesh) > cells:
+        search, cells = search_in(mesh), len(mesh)
+        for proof in search.climb(0, _STEERING if cells < asked else _COARSE):
+            yield proof
+        wanted = asked if proof else wanted
+        progress(cells / max(wanted, 1))
+        if cells >= wanted:
+            return
+        count = min(int(np.ceil(_GROWTH * cells)), asked if cells < asked else wanted)
+        if mesh.lines and 2 * cells <= wanted:
+            mesh = mesh.cut_line()
+        else:
+            mesh = mesh.cut_where_pressed(search.pressure(), count)
+
+
+def _cell_counts(plant: Plant, hold: Hold | None, refine: int | None) -> tuple[int, int]:
+    """The cells that `refine` asks for, and those to use if there is no proof with them."""
+    nmodes, size = plant.A.shape[:2]
+    if refine == 1:
+        return 0, 0
+    # A contest's regions have a second half opposite the first.
+    asked = (refine or 0) * nmodes * (2 if isinstance(plant.law, Contest) else 1)
+    entries = size if hold is None else 3 * hold.size
+    check.fits_memory(
+        asked * nmodes * entries**4, f"refine={refine}", "ask for fewer cells"
+    )
+    unasked = (_UNASKED if hold is None else _UNASKED_SAMPLED).get(size - 1, 0)
+    return asked, unasked if nmodes <= 8 else 0
