@@ -5,94 +5,92 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-from bdsim.block import SinkBlock
 
-from .._base import Array, Progress
+from .._base import Array
 from .._base import checks as check
 from .._control import PredictorFeedback, StateFeedback
 from .._model import SwitchedSystem, reference_example
-from .._runs import closed_loop_response
-from ..blocks import BDSim
+from .._runs import SwitchedResponse, closed_loop_response
+from ..blocks import BDSim, diagram_response, draw
+from .demo_figures import plot_comparison, plot_prediction
 
 _START = (2, -1)
-_MOST_TICKS = 10**6  # bdsim takes about a millisecond for each
 
 
 def run_demo(delay: float, dt: float, folder: Path) -> None:
-    """Print what the loop did, and write its three figures."""
+    """Print what the loop did, and write its figures."""
     delay, dt = check.number(delay, "--delay"), check.number(dt, "--dt", positive=True)
     duration = max(10.0, 5 * delay)
     mend = "use a longer --dt or a shorter --delay"
-    check.at_most(duration / dt, _MOST_TICKS, "ticks in the demo", mend)
+    check.at_most(duration / dt, check.MAX_TICKS, "ticks in the demo", mend)
+    check.at_most(delay / dt, check.MAX_DELAY_SAMPLES, "samples in the delay", mend)
     folder.mkdir(parents=True, exist_ok=True)
     system, gains = reference_example(delay)
 
     print(f"Two unstable modes, delay {delay:g} s, sampled every {dt:g} s, from {_START}")
-    controller = PredictorFeedback(system, gains, dt)
-    response = closed_loop_response(system, controller, duration, _START)
-    log = _run_diagram(system, gains, dt, duration)
-    direct = closed_loop_response(system, controller, log.t, _START).x.T
-    blind = closed_loop_response(system, StateFeedback(system, gains, dt), duration, _START)
-    lines = {
-        f"state at t = {log.t[-1]:g}": "[{:.6g}, {:.6g}]".format(*log.x[-1]),
-        "switches": np.count_nonzero(np.diff(log.y[:, 0])),
-        "largest prediction error": f"{_prediction_error(log, delay, dt):.1e}",
-        "blocks against function call": f"{abs(log.x[: len(direct)] - direct).max():.1e}",
-        "with no predictor": f"|x| = {np.hypot(*blind.x[:, -1]):.2g} at the end",
-    }
-    for label, value in lines.items():
+    response, blind = (
+        closed_loop_response(system, kind(system, gains, dt), duration, _START)
+        for kind in (PredictorFeedback, StateFeedback)
+    )
+    bd = _five_blocks(system, gains, dt)
+    for label, value in _results(bd, response, blind, delay).items():
         print(f"  {label:30}{value}")
 
     plt.switch_backend("Agg")
     figures = {
-        "modes.png": response.plot_modes(),
-        "signals.png": response.plot()[0],
-        "phase.png": response.plot_phase(),
+        "diagram.png": ("the loop, as five blocks", draw(bd)),
+        "comparison.png": (
+            "with and without the predictor",
+            plot_comparison(response, blind, delay),
+        ),
+        "prediction.png": (
+            "one delay ahead of the state, through switches",
+            plot_prediction(response, delay),
+        ),
+        "signals.png": ("the states and the command", response.plot()[0]),
+        "modes.png": ("when the plant switches", response.plot_modes()),
+        "phase.png": ("the path through the regions", response.plot_phase()),
     }
-    for name, ax in figures.items():
+    print(f"Wrote to {folder.resolve()}")
+    for name, (caption, ax) in figures.items():
         ax.figure.savefig(folder / name, dpi=200)
-    print(f"Wrote {', '.join(figures)} to {folder.resolve()}")
+        plt.close(ax.figure)
+        print(f"  {name:30}{caption}")
 
 
-def _run_diagram(system: SwitchedSystem, gains: Array, dt: float, duration: float) -> Any:
-    """bdsim's log, with the mode and then the prediction as the columns of y."""
-    sim = BDSim(sysargs=False, toolboxes=False, graphics=False, progress=False, quiet=True)
-    bd = sim.blockdiagram()
+def _five_blocks(system: SwitchedSystem, gains: Array, dt: float) -> Any:
+    bd = BDSim(sysargs=False, toolboxes=False, graphics=False, quiet=True).blockdiagram()
     clock = bd.clock(dt)
-    plant = bd.SWITCHEDPLANT(system, x0=_START, external_mode=True)
-    selector = bd.MODESELECTOR(system.law)
-    predictor = bd.PREDICTOR(clock, system, x0=_START)
-    scheduler = bd.GAINSCHEDULER(gains)
-    line = bd.DELAYLINE(clock, system.delay)
+    plant = bd.SWITCHEDPLANT(system, x0=_START, external_mode=True, name="plant")
+    selector = bd.MODESELECTOR(system.law, name="selector")
+    predictor = bd.PREDICTOR(clock, system, name="predictor")
+    scheduler = bd.GAINSCHEDULER(gains, name="scheduler")
+    line = bd.DELAYLINE(clock, system.delay, name="line")
     bd.connect(plant.x, selector, predictor.x)
     bd.connect(selector, plant.mode, predictor.mode)
     bd.connect(predictor.x_ahead, scheduler.x)
     bd.connect(predictor.mode_ahead, scheduler.mode)
     bd.connect(scheduler, line, predictor.u)
     bd.connect(line, plant.u)
-    with Progress("five blocks", duration) as progress:
-        bd.connect(plant.x, _Bar(progress, bd=bd))
-        bd.compile()
-        return sim.run(bd, T=duration, watch=[selector, predictor.x_ahead])
+    return bd
 
 
-class _Bar(SinkBlock):
-    """Tells a progress bar the time that the diagram has reached."""
-
-    nin, nout = 1, 0
-
-    def __init__(self, progress: Progress, **blockargs: Any) -> None:
-        super().__init__(**blockargs)
-        self._progress = progress
-
-    def step(self, t: float, inputs: list[Any]) -> None:
-        self._progress(t)
-
-
-def _prediction_error(log: Any, delay: float, dt: float) -> float:
-    """Between each tick's prediction and the state one delay later."""
-    ticks = np.arange(0, log.t[-1] - delay - dt / 2, dt)
-    # What is logged at a tick is from before it, so take the next entry.
-    predicted = log.y[np.searchsorted(log.t, ticks + 1e-9), 1:]
-    reached = log.x[np.searchsorted(log.t, ticks + delay - 1e-9)]
-    return float(abs(predicted - reached).max(initial=0))
+def _results(
+    bd: Any, response: SwitchedResponse, blind: SwitchedResponse, delay: float
+) -> dict[str, Any]:
+    """Run the diagram, and hold it against its own future and against the function."""
+    ticks = response.t
+    # A delay need not be a whole number of samples, so ask for those times as well.
+    due = ticks[ticks + delay <= ticks[-1]] + delay
+    times = np.union1d(ticks, due)
+    run = diagram_response(bd, times, watch=[bd["predictor"].x_ahead])
+    at_tick, when_due = (np.searchsorted(times, t[t <= run.t[-1]]) for t in (ticks, due))
+    error = run.y[:, at_tick[: len(when_due)]] - run.x[:, when_due]
+    gap = run.x[:, at_tick] - response.x[:, : len(at_tick)]
+    return {
+        f"state at t = {run.t[-1]:g}": "[{:.6g}, {:.6g}]".format(*run.x[:, -1]),
+        "switches": len(response.switch_times),
+        "largest prediction error": f"{abs(error).max(initial=0):.1e}",
+        "blocks against function call": f"{abs(gap).max():.1e}",
+        "with no predictor": f"|x| = {np.hypot(*blind.x[:, -1]):.2g} at the end",
+    }

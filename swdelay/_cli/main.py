@@ -15,7 +15,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     commands = parser.add_subparsers(dest="command", required=True)
     demo = commands.add_parser(
         "demo",
-        help="run the paper's loop from five blocks, and draw it",
+        help="run the paper's loop with and without its predictor, and draw it",
         formatter_class=argparse.ArgumentDefaultsHelpFormatter,
     )
     demo.add_argument("--delay", type=float, default=1.0, help="input delay in seconds")

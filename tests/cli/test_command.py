@@ -1,7 +1,9 @@
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 import swdelay as sd
+from swdelay._cli.demo_figures import plot_prediction
 from swdelay._cli.main import main
 
 
@@ -17,8 +19,20 @@ def test_demo_prints_the_loop_and_writes_its_figures(tmp_path, capsys):
     assert int(report["switches"]) == len(response.switch_times)
     assert 0 < float(report["largest prediction error"]) < 1e-7
     assert str(tmp_path / "new") in printed.out and "%" not in printed.err
-    for name in ("modes", "signals", "phase"):
+    assert float(report["blocks against function call"]) < 1e-7
+    for name in ("diagram", "comparison", "prediction", "modes", "signals", "phase"):
         assert plt.imread(tmp_path / "new" / f"{name}.png").std() > 0
+
+
+def test_demo_draws_each_arrow_one_delay_long_and_ending_at_a_switch():
+    system, gains = sd.reference_example(0.8)
+    controller = sd.PredictorFeedback(system, gains, 0.001)
+    response = sd.closed_loop_response(system, controller, 4, [2, -1])
+    arrows = plot_prediction(response, 0.8).texts
+    assert len(arrows) == 3
+    for arrow in arrows:
+        assert np.subtract(arrow.xy, arrow.xyann) == pytest.approx([0.8, 0], abs=0.02)
+        assert arrow.xy[0] in response.switch_times
 
 
 @pytest.mark.parametrize("flag", ["--dt=0", "--dt=1e-9", "--delay=-1", "--delay=nan"])
