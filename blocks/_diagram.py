@@ -1,6 +1,8 @@
 """bdsim's block diagram, with mends to how it is compiled, started and linearised."""
 
+import re
 from dataclasses import astuple
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,15 @@ from swdelay._base import checks as check
 
 from ._bdsim_solver.sinks import mend_sinks
 from ._bdsim_solver.timeline import OnTimeline
+from ._compiling import filtered_output, refresh
 from ._drawing import notebook_picture
-from ._parameters import Parametrised, refresh
-from ._wiring import feeds_only_jitter, feeds_through, is_numeric
+from ._parameters import Parametrised
+from ._wiring import DiagramError, feeds_only_jitter, feeds_through, is_numeric
+
+# Few diagrams use every output of these blocks, so bdsim need not remark on it.
+_SPARE_OUTPUT = re.compile(
+    r"^ *INFORMATION: .*type=(switchedplant|predictor|observer)\b.* not connected\n", re.M
+)
 
 
 class Diagram(BlockDiagram):
@@ -24,6 +32,7 @@ class Diagram(BlockDiagram):
 
     _on_engine = False  # from when the engine is ready until the run ends
     _unbounded: Any = ()  # the blocks that may put out inf
+    _edited = False  # since it was compiled
     _told = ""  # why it fell back on bdsim's solver, which is said once
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
@@ -32,9 +41,18 @@ class Diagram(BlockDiagram):
     def compile(self, *args: Any, **options: Any) -> bool:
         self._asks_ports = True
         try:
-            return bool(super().compile(*args, **options))
+            with filtered_output(partial(_SPARE_OUTPUT.sub, "")):
+                return bool(super().compile(*args, **options))
         finally:
-            self._asks_ports = False
+            self._asks_ports, self._edited = False, False
+
+    def add_block(self, block: Any) -> Any:
+        self._edited = True
+        return super().add_block(block)
+
+    def add_wire(self, *args: Any, **options: Any) -> Any:
+        self._edited = True
+        return super().add_wire(*args, **options)
 
     def _elide_subsystem_ports(self) -> list[str]:
         """The step of `compile` after which the diagram is flat."""
@@ -42,7 +60,24 @@ class Diagram(BlockDiagram):
         for block in self.blocklist:
             block.bd = self
         self._gather_clocks()
+        if not problems:
+            self._check_inputs()
         return list(problems)
+
+    def _check_inputs(self) -> None:
+        wired = {(wire.end.block, wire.end.port) for wire in self.wirelist}
+        loose = [
+            f"input {k}{f' ({names[k]})' if names else ''} of {block.name}"
+            for block in self.blocklist
+            for names in [block._inport_names]
+            for k in range(block.nin)
+            if (block, k) not in wired
+        ]
+        if loose:
+            raise DiagramError(
+                f"could not compile system: nothing is wired to {', '.join(loose)}; use "
+                "bd.connect, with a bd.CONSTANT(0) for an input that you do not need"
+            )
 
     def _gather_clocks(self) -> None:
         """List the clocks of subsystems too, each with the blocks that it drives here."""
@@ -121,8 +156,8 @@ class Diagram(BlockDiagram):
                     slot.signature = _AnyReal(*astuple(slot.signature))
 
     def start(self, simstate: Any) -> None:
-        attempt = getattr(simstate, "swdelay_attempt", None)
-        if attempt is not None and attempt.start(self, simstate):
+        if self._on_engine:
+            simstate.swdelay_attempt.open_figures()
             return
         super().start(simstate)
         mend_sinks(self, simstate)

@@ -1,13 +1,13 @@
 """A block's parameters: attributes that are checked when set, and act from the next run."""
 
-import io
 from collections.abc import Callable
-from contextlib import redirect_stdout
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import bdsim
 
 from swdelay._base import checks as check
+
+from ._compiling import refresh
 
 Value = TypeVar("Value")
 
@@ -71,26 +71,6 @@ def _under_way(block: Any) -> bool:
     runtime = getattr(block._bd, "runtime", None)
     context: Any = runtime and runtime._get_context()
     return bool(context) and context.bd is block._bd and context.simstate.t is not None
-
-
-def refresh(diagram: Any) -> None:
-    """Compile again if a parameter was set, since it may change what feeds through."""
-    if not diagram.compiled or not any(
-        isinstance(block, Parametrised) and block._changed for block in diagram.blocklist
-    ):
-        return
-    compile_quietly(diagram)
-
-
-def compile_quietly(diagram: Any) -> None:
-    """Compile, and show bdsim's report only if that fails."""
-    report = io.StringIO()
-    try:
-        with redirect_stdout(report):
-            diagram.compile()
-    except Exception:
-        print(report.getvalue(), end="")
-        raise
 
 
 def port_sizes(system: Any) -> tuple[int, int]:

@@ -16,9 +16,9 @@ from bdsim.run_sim import Options
 from swdelay._base import checks as check
 
 from ._bdsim_solver.timeline import Timeline
+from ._compiling import compile_if_edited, refresh
 from ._diagram import Diagram
 from ._lowering import NotLowerable
-from ._parameters import compile_quietly, refresh
 from ._running import Attempt
 from .controller import Controller
 from .delayline import DelayLine
@@ -98,7 +98,7 @@ class BDSim(bdsim.BDSim):
         *args: Any,
         **options: Any,
     ) -> Any:
-        """Run a compiled diagram, and return bdsim's log. Its ``solver`` says what ran.
+        """Run a diagram, and return bdsim's log. Its ``solver`` says what ran.
 
         With no `solver`, swdelay's exact engine runs the diagram if it can; if not, a
         warning names the block in the way, and bdsim's solver does. ``"exact"`` makes that
@@ -111,9 +111,6 @@ class BDSim(bdsim.BDSim):
         >>> bd = sim.blockdiagram()
         >>> lag = bd.LTI_SISO(1, [1, 1])
         >>> bd.connect(bd.STEP(T=0), lag)
-        >>> bd.connect(lag, bd.NULL())
-        >>> bd.compile()
-        True
         >>> out = sim.run(bd, T=1)
         >>> out.solver, bool(abs(out.x[-1, 0] - (1 - np.exp(-1))) < 1e-14)
         ('exact', True)
@@ -134,15 +131,16 @@ class BDSim(bdsim.BDSim):
         **options: Any,
     ) -> Any:
         """bdsim's `run`, which hands its `solver` on to `_make_context`."""
+        check.instance(bd, BlockDiagram, "bd", "make one with blockdiagram()")
         check.number(T, "T")
-        if type(bd) is BlockDiagram and bd.compiled:  # from bdsim's own simulator
-            bd.__class__ = Diagram
-            compile_quietly(bd)
+        if type(bd) is BlockDiagram:  # from bdsim's own simulator
+            bd.__class__, bd._edited = Diagram, True
+        compile_if_edited(bd)
         asked = attempt.solver
         try:
             return super().run(bd, T, dt, max_step, attempt, *args, **options)
         except NotLowerable as obstacle:  # which showed only in the course of the run
-            attempt.solver, attempt.proceed, bd._on_engine = asked, None, False
+            attempt.solver, bd._on_engine = asked, False
             attempt.fall_back(bd, obstacle)
             return super().run(bd, T, dt, max_step, attempt, *args, **options)
         finally:
@@ -157,9 +155,6 @@ class BDSim(bdsim.BDSim):
                 super()._record_sample_and_service_hooks(bd, simstate, *args, **options)
             )
         simstate.swdelay_attempt.proceed()
-        if simstate.stop is not None and not simstate.options.quiet:
-            print(f"--- stop requested at t={simstate.t:.4f} by {simstate.stop}")
-        simstate.stop = None  # with no states, bdsim would end on a shorter path
         return False
 
     def _interval_hybrid(self, bd: Any, *args: Any) -> Any:
@@ -175,6 +170,9 @@ class BDSim(bdsim.BDSim):
             block._running = False  # bdsim clears this only when it closes figures
         super().update_parameters(bd, values)
         refresh(bd)
+        context = self._get_context()
+        if context is not None and context.bd is bd and context.simstate.t is None:
+            context.simstate.swdelay_attempt.choose(bd, context.simstate)
 
     def _make_context(self, bd: Any, simstate: Any, *args: Any, **options: Any) -> Any:
         """The first step of a run."""

@@ -10,6 +10,10 @@ from swdelay._base import Array
 from swdelay._base import checks as check
 
 
+class DiagramError(RuntimeError, ValueError):
+    """A wire or a signal is wrong. bdsim raises either of these classes for that."""
+
+
 def is_numeric(value: Any) -> bool:
     """Whether a value is a real number or an array of them."""
     if isinstance(value, np.ndarray):

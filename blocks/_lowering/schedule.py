@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from swdelay._base import Array
+from swdelay._base import checks as check
 from swdelay._engine import (
     NONE,
     TIME_ROUNDING,
@@ -60,9 +61,13 @@ class Schedule:
         if net.probes:
             self._add_probing(probes)
 
-        dt = min([*net.periods, net.span] if net.periods else [net.span / _STEPS])
+        for period in {task.period for task in self._plan.tasks} - {0}:
+            what = f"ticks of {period:g} in the run"
+            check.at_most(net.span / period, check.MAX_TICKS, what, "shorten the run")
+        span = net.span or 1.0
+        dt = min(*net.periods, span) if net.periods else span / _STEPS
         x = net.initial(flow.states)
-        self.plant = Combinations(flow, x, (inf,) * len(flow.parameters), dt, net.span)
+        self.plant = Combinations(flow, x, (inf,) * len(flow.parameters), dt, span)
 
     def start(self) -> LoopDriver:
         """The loop, ready to run."""

@@ -1,10 +1,9 @@
 """One call of `run`: on the engine if the diagram allows it, and else on bdsim's solver.
 
 bdsim's `run` still reads the options, sets the parameters and writes the log. We step in
-twice: where it starts the blocks, and where it takes the first row.
+where it has set the parameters, where it starts the blocks and where it takes a row.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,16 +15,14 @@ from swdelay._base import Progress
 from swdelay._base import checks as check
 from swdelay._engine import Stopped
 
+from .._diagram import Diagram
 from .._lowering import NotLowerable, Schedule, lower
+from .._wiring import DiagramError
 from .log import Log
 from .report import Report
 from .sinks import Sinks, name_scopes
 
 EXACT = "exact"
-
-
-class DiagramError(RuntimeError, ValueError):
-    """A signal took a value that a block cannot. bdsim raises a RuntimeError for that."""
 
 
 @dataclass
@@ -35,14 +32,16 @@ class Attempt:
     solver: str | None
     report: Report | None = None  # to be filled, in place of a log
     failure: BaseException | None = None
-    proceed: Callable[[], None] | None = None  # the engine's run, once it is ready
+    open_figures: Any = None  # once the engine is ready, these two do the rest
+    proceed: Any = None
 
-    def start(self, diagram: Any, simstate: Any) -> bool:
-        """Get the engine ready. False if bdsim's solver is to run the diagram."""
+    def choose(self, diagram: Any, simstate: Any) -> None:
+        """Get the engine ready, unless bdsim's solver is to run the diagram."""
         options, given = simstate.options, simstate.solver_args
         name_scopes(diagram)
         named = given.get("method") or options.method or given.get("integrator")
-        if self.solver == EXACT or not (self.solver or named or options.debug):
+        other = self.solver or named or options.debug or not isinstance(diagram, Diagram)
+        if self.solver == EXACT or not other:
             try:
                 self._prepare(diagram, simstate)
             except NotLowerable as obstacle:
@@ -52,12 +51,11 @@ class Attempt:
                 diagram._handle_block_runtime_error(error)
             else:
                 self.solver = EXACT
-                return True
+                return
         simstate.solver = self.solver or "RK45"
         self.solver = str(named or simstate.solver)
         if self.report is not None:
             self.report.on_solver(diagram, simstate)
-        return False
 
     def fall_back(self, diagram: Any, obstacle: NotLowerable) -> None:
         """Say why the engine cannot run a diagram: once, or as an error if it must."""
@@ -75,9 +73,11 @@ class Attempt:
             ) from None
         if diagram._told != why:
             diagram._told = why
+            mend = "Put a ZOH before that block" + ', or say solver="RK45"' * (
+                not self.report
+            )
             check.warn(
-                f"bdsim's solver is used, which is slower and not exact: {why}. To choose "
-                'that yourself, say solver="RK45"'
+                f"bdsim's solver is used, which is slower and not exact: {why}. {mend}"
             )
         self.solver = "RK45"
 
@@ -93,9 +93,11 @@ class Attempt:
         log = Log(net) if self.report is None else self.report.on_engine(net)
         sinks = Sinks(net)
         schedule = Schedule(net)
-        sinks.start()
         diagram._started, diagram._on_engine = True, True
-        watched, simstate.options.progress = simstate.options.progress, False
+        # bdsim's own bar and its report would describe a solver that does not run.
+        options = simstate.options
+        watched, quiet = options.progress, options.quiet
+        options.data.update(progress=False, quiet=True)
         simstate.declare_event = lambda *_: None  # so that bdsim's own loop ends at once
 
         def proceed() -> None:
@@ -106,15 +108,24 @@ class Attempt:
             except NotLowerable:
                 raise
             except (KeyboardInterrupt, Exception) as error:
-                self.failure, simstate.options.hold = (
-                    error,
-                    isinstance(error, Stopped) and simstate.options.hold,
-                )
+                self.failure = error
+                if not isinstance(error, Stopped):  # it is raised with no wait for figures
+                    options.data.update(hold=False)
             simstate.t = loop.time
             log.finish()
             sinks.finish()
+            if not quiet:
+                by = (
+                    ""
+                    if simstate.stop is None
+                    else f", where {simstate.stop.name} stopped it"
+                )
+                print(
+                    f"Ran {diagram.name} on swdelay's exact engine to t = {loop.time:g}{by}"
+                )
+            simstate.stop = None  # with no states, bdsim would end on a shorter path
 
-        self.proceed = proceed
+        self.open_figures, self.proceed = sinks.start, proceed
 
     def deliver(self, diagram: Any, result: Any) -> Any:
         """A run that merely ended early warns; an error carries what was computed."""

@@ -35,9 +35,6 @@ class Log:
             net.act(Stage.SAMPLE, stock_ticks(net, clock), log.record)
         step = net.simstate.dt or self._smooth_step()
         if step:
-            check.at_most(
-                net.span / step, check.MAX_TICKS, "rows in the log", "use a longer dt"
-            )
             net.plan.every(step, [])
 
     def _smooth_step(self) -> float | None:

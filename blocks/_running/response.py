@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from swdelay._base import Array
 from swdelay._base import checks as check
-from swdelay._model import signals
+from swdelay._model import numbered, signals
 from swdelay._runs import Curve, curves, pick, plot_panels
 
-from .._parameters import compile_quietly
+from .._compiling import compile_if_edited
 from .._wiring import signal_names
 from .attempt import Attempt
 from .report import Report
@@ -56,8 +56,7 @@ def diagram_response(bd: Any, timepts: ArrayLike, watch: Any = None) -> ct.TimeR
     check.instance(bd, BlockDiagram, "bd", "make one with BDSim().blockdiagram()")
     if not hasattr(bd.runtime, "_attempt"):
         raise TypeError("bd must come from swdelay.blocks.BDSim, got one from bdsim's own")
-    if not bd.compiled:
-        compile_quietly(bd)
+    compile_if_edited(bd)
     watch = [] if watch is None else watch if isinstance(watch, list | tuple) else [watch]
     report = Report(_times(bd, timepts), len(watch))
     attempt = Attempt(None, report)
@@ -79,6 +78,11 @@ def _times(bd: Any, timepts: ArrayLike) -> Array:
         dt = min(periods)
         return signals.time_points(timepts, dt / ceil(_FEWEST_POINTS * dt / times[-1]))
     return times
+
+
+def _state_names(block: Any) -> list[str]:
+    own = block._plain_names() if hasattr(block, "_plain_names") else block._state_names
+    return [f"{block.name}.{name}" for name in own or numbered("x", block.nstates)]
 
 
 class DiagramResponse(ct.TimeResponseData):
@@ -103,7 +107,8 @@ class DiagramResponse(ct.TimeResponseData):
             rows[: bd.nstates] if bd.nstates else None,
             issiso=False,
             output_labels=names,
-            state_labels=list(bd.statenames) or None,
+            state_labels=[name for block in bd.xindex for name in _state_names(block)]
+            or None,
             sysname=bd.name,
             success=failure is None,
             message=None if failure is None else str(failure) or type(failure).__name__,

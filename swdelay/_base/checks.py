@@ -17,13 +17,14 @@ MAX_MODES = 256
 MAX_DELAY_SAMPLES = 10**7
 MAX_TICKS = 10**8
 MAX_BYTES = 8 * 2**30
+_LIBRARIES = "swdelay", "bdsim"
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn, pointing at the first caller outside this package."""
+    """Warn, pointing at the first caller outside this package and bdsim."""
     frame: Any = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] == "swdelay":
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _LIBRARIES:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

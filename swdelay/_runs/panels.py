@@ -98,7 +98,8 @@ def plot_panels(
 ) -> Any:
     """Draw each panel on its own axes, with its key up the side. Returns the axes.
 
-    Each signal has a colour, and each run on the same axes a dash.
+    Each run on the same axes has a dash. Each signal has a colour, unless it is alone on
+    its axes, and then each run has.
     """
     count = len(panels)
     if ax is None:
@@ -113,11 +114,11 @@ def plot_panels(
             f"pass what .plot() returned, or plt.subplots({count})[1]"
         )
     style = dict(style or {})
+    earlier = sum(line.get_gid() == "run" for line in stack[0].lines)
     if not {"ls", "linestyle"} & style.keys():
-        earlier = sum(line.get_gid() == "run" for line in stack[0].lines)
         style["linestyle"] = DASHES[earlier % len(DASHES)]
     for axes, (side, panel) in zip(stack, panels.items(), strict=True):
-        _draw(axes, time, panel, label, style)
+        _draw(axes, time, panel, label, style, earlier)
         axes.set_ylabel(side)
     if title is not None:
         stack[0].set_title(title)
@@ -131,22 +132,32 @@ def _draw(
     panel: Sequence[Curve],
     label: str | None,
     style: dict[str, Any],
+    earlier: int,
 ) -> None:
     names = {curve.name for curve in panel}
     colours: dict[str | None, str] = {}
+    first = earlier if sum(curve.beside not in names for curve in panel) == 1 else 0
     for k, curve in enumerate(panel):
         companion = curve.beside in names
+        if companion and any(
+            np.array_equal(line.get_xydata(), np.c_[time, curve.values])
+            for line in axes.lines
+            if line.get_gid() == curve.name
+        ):
+            continue  # runs that are compared share their set point
         (line,) = axes.plot(
             time,
             curve.values,
             color=colours.setdefault(
-                curve.beside if companion else curve.name, f"C{len(colours)}"
+                curve.beside if companion else curve.name, f"C{first + len(colours)}"
             ),
             drawstyle="steps-post" if curve.held else "default",
-            label=f"{curve.name}, {label}" if label else curve.name,
+            label=f"{curve.name}, {label}"
+            if label and not (companion and curve.held)
+            else curve.name,
         )
         line.set(**style)
-        line.set_gid("run" if k == 0 else None)
+        line.set_gid("run" if k == 0 else curve.name)
         if companion:
             line.set(alpha=0.35, linewidth=2 * line.get_linewidth())
     axes.margins(x=0)

@@ -193,7 +193,8 @@ class SwitchedResponse(ct.TimeResponseData):
         """Draw the outputs above the command. Returns the array of axes.
 
         Outputs that are just the states are drawn under the states' names. Set points
-        are drawn beside the outputs. With an observer, the estimates are drawn too.
+        are drawn beside the outputs. An observer's estimates are drawn too, unless
+        the run has a `label`.
 
         Parameters
         ----------
@@ -220,7 +221,10 @@ class SwitchedResponse(ct.TimeResponseData):
         >>> ax = near.plot(ax, label="near")
         >>> ax = near.plot(signals=["x[0]", "x[0] predicted"], plot_inputs=False)
         """
-        panels = arrange(self._curves(), signals, plot_inputs)
+        groups = self._curves()
+        if label and signals is None:  # it is compared with other runs
+            del groups["estimated_states"]
+        panels = arrange(groups, signals, plot_inputs)
         return plot_panels(self.t, panels, ax, label=label, title=title, style=style)
 
     def plot_modes(

@@ -30,7 +30,8 @@ def test_signals_have_names_and_show_the_value_after_a_jump():
     assert_allclose(
         response.outputs, np.r_[expected.x, [expected.modes], expected.u], atol=1e-10
     )
-    assert list(response.to_pandas()) == ["time", *names, "x[0]", "x[1]"]
+    assert list(response.to_pandas()) == ["time", *names]
+    assert response.state_labels == names[:2]
     assert [len(ax.lines) for ax in response.plot()] == [2, 1, 1]
     assert len(response.plot(signals=names[1:3])) == 1
     ct.time_response_plot(response)
@@ -149,3 +150,21 @@ def test_a_saturation_after_a_controller_is_wired_back_or_warns(told):
     expected = sd.closed_loop_response(system, limited, 90, [20, 20], reference=40)
     assert expected.u.max() == 9
     assert_allclose(run(bd, 90).x[-1], expected.x[:, -1], rtol=1e-11)
+
+
+def test_run_compiles_what_is_new_and_names_a_loose_input(capsys):
+    sim = BDSim()
+    bd = sim.blockdiagram()
+    plant = bd.SWITCHEDPLANT(sd.SwitchedSystem(ct.ss(0, 1, 1, 0)), name="tank")
+    with pytest.raises(RuntimeError, match=r"nothing is wired to input 0 \(u\) of tank"):
+        sim.run(bd, 1)
+    bd.connect(bd.CONSTANT(1), plant.u)
+    capsys.readouterr()
+    bd.compile()
+    assert sim.run(bd, 0).t.tolist() == [0]
+    assert capsys.readouterr().out == "Ran main on swdelay's exact engine to t = 0\n"
+    bd.connect(plant.x, bd.INTEGRATOR())
+    assert_allclose(sim.run(bd, 2).x[-1], [2, 2])
+    bd.connect(plant.x, bd.ZOH(bd.clock(1e-12)))
+    with pytest.raises(ValueError, match="ticks of 1e-12"):
+        sim.run(bd, 2)
