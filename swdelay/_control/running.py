@@ -1,5 +1,6 @@
 """A controller in the user's own loop."""
 
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,14 @@ from .statement import Ports, Stated
 
 def _span(slots: Slots) -> slice:
     return slice(slots[0], slots[-1] + 1) if slots else slice(0)
+
+
+def _is_clean(value: Any, like: Array) -> bool:
+    """Whether a reading needs no checking, which would take longer than the tick."""
+    if type(value) is not np.ndarray:
+        return False
+    alike = value.shape == like.shape and value.dtype == like.dtype
+    return alike and isfinite(sum(value.tolist()))
 
 
 class RunningController:
@@ -75,7 +84,8 @@ class RunningController:
             self._controller._interface,
         )
         if x is not None:
-            x = check.vector(x, len(ports.measured), "x")
+            if not _is_clean(x, ports.measured):
+                x = check.vector(x, len(ports.measured), "x")
         elif statement.needs_first_reading and not self._started:
             raise ValueError(
                 "x must be a reading at the first step, got None; wait for one"

@@ -14,6 +14,7 @@ from .._base import Array, Indices
 from .data import NONE, Guards, name_surfaces, new_flow, room_of
 from .driver import Runner, Stopped
 from .numba_internals import compiled
+from .numba_internals.lanes import zeros
 from .tables import SERIES_REACH, Modes, rates_of, tabulate
 
 _MOST_BYTES = 2**29  # of the tables, of which only the places in use take real memory
@@ -116,9 +117,9 @@ class Combinations(Runner):
             return self._select(self.flow.work.end, fresh=False)
         if request == compiled.BUILD_TABLES:
             modes, own = self.flow.modes, slice(cursor.subject, cursor.subject + 1)
-            made = tabulate(
-                modes.A[own], modes.B[own], modes.offsets[own], self.dt, self._doublings
-            )
+            n = len(self.flow.x)
+            A, B = (columns[own, :, :n].swapaxes(1, 2) for columns in (modes.A, modes.B))
+            made = tabulate(A, B, modes.offsets[own, :n], self.dt, self._doublings)
             for name in _TABLES:
                 getattr(modes, name)[own, -len(made.steps) :] = getattr(made, name)
             return 0
@@ -170,15 +171,16 @@ class Combinations(Runner):
         A, count, self.readout[place] = new.rates[:, :-1], len(new.d), new.readout
         if (halvings := self._halvings(A)) > self._finest:
             raise Stopped("a mode is a million times as fast as the first; slow it")
-        modes.A[place], modes.offsets[place] = A, new.rates[:, -1]
+        n, curved = len(A), new.S.shape[1]
+        modes.A[place, :, :n], modes.offsets[place, :n] = A.T, new.rates[:, -1]
         modes.series_level[place] = self._finest - halvings
         modes.wait[place] = _SERIES_BEFORE_TABLES
 
         start, parts = place * self._composer.most_guards, len(key[0])
         own = slice(start, start + count)
-        guards.S[own], guards.c[own], guards.d[own] = new.S, new.c, new.d
+        guards.S[own, :, :curved], guards.c[own, :n], guards.d[own] = new.S, new.c, new.d
         guards.room[own] = room_of(new.d, new.strict)
-        curves = new.S.reshape(count, new.S.shape[1] ** 2)
+        curves = new.S.reshape(count, curved**2)
         guards.surface[own] = name_surfaces(np.column_stack([curves, new.c, new.d]))
         guards.part[own] = np.repeat(np.tile(np.arange(parts), 2), new.counts.ravel())
         ends = start + np.concatenate([[0], np.cumsum(new.counts)])
@@ -209,15 +211,9 @@ class Combinations(Runner):
 
 
 def _blank_modes(places: int, n: int, steps: Array) -> Modes:
-    A, B, offsets = (
-        np.zeros((places, n, n)),
-        np.zeros((places, n, 0)),
-        np.zeros((places, n)),
-    )
-    like = tabulate(A[:1], B[:1], offsets[:1], 1.0, 0)
-    tables = (
-        np.zeros((places, len(steps), *getattr(like, name).shape[2:])) for name in _TABLES
-    )
+    A, B, offsets = zeros(places, n, n), zeros(places, 0, n), zeros(places, n)
+    like = tabulate(np.zeros((1, n, n)), np.zeros((1, n, 0)), np.zeros((1, n)), 1.0, 0)
+    tables = (zeros(places, len(steps), *getattr(like, name).shape[2:]) for name in _TABLES)
     series_level, wait = np.zeros((2, places), dtype=np.int64)
     return Modes(A, B, offsets, steps, series_level, wait, *tables)
 
@@ -230,8 +226,8 @@ def _blank_guards(composer: Composer, places: int, n: int, curved: int) -> Guard
         return np.zeros(shape, dtype=np.int64)
 
     return Guards(
-        S=np.zeros((count, curved, curved)),
-        c=np.zeros((count, n)),
+        S=zeros(count, curved, curved),
+        c=zeros(count, n),
         d=np.zeros(count),
         room=np.zeros(count),
         surface=indices(count),

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base import Array, Indices
-from .numba_internals.pinning import pin
+from .numba_internals.lanes import padded, zeros
+from .numba_internals.pinning import pin, record
 from .regions import ROUNDING, Region
-from .tables import SERIES_ORDER, Modes
+from .tables import SERIES_ORDER, Modes, State, States
 
 EPS = float(np.finfo(float).eps)
 # Guards square the state, so states must stay well inside the square root of the range.
@@ -24,8 +25,8 @@ class Guards(NamedTuple):
     has a single part. A diagram may have many, and then only some of its modes are built.
     """
 
-    S: Array  # (guard, state, state), or (guard, 0, 0) if all are flat
-    c: Array
+    S: States  # (guard, state), or (guard, 0) if all are flat
+    c: States  # (guard,)
     d: Array
     room: Array  # (guard,) what a jump may reach of x' S x + c . x; see `room_of`
     surface: Indices  # (guard,) equal for guards that are multiples of each other
@@ -39,18 +40,19 @@ class Guards(NamedTuple):
 class Work(NamedTuple):
     """Room for intermediate results."""
 
-    end: Array  # (state,) where a jump would end; also the state shown to a FunctionLaw
-    width: Array  # (state,) how far the jump may stray from its chord
-    velocity: Array  # (state,)
-    drives: Array  # (2, state) B u + offset of a mode, and of its partner in a slide
-    terms: Array  # (order, state) Taylor series of the state, over a step scaled to [0, 1]
-    sizes: Array  # (order, state) the same with no cancellation, for rounding errors
-    slide: Array  # (3, order, state) series of the normal and of the two fields
+    end: State  # where a jump would end; also the state shown to a FunctionLaw
+    width: State  # how far the jump may stray from its chord
+    velocity: State
+    drives: States  # (2,) B u + offset of a mode, and of its partner in a slide
+    terms: States  # (order,) Taylor series of the state, over a step scaled to [0, 1]
+    sizes: States  # (order,) the same with no cancellation, for rounding errors
+    normals: States  # (order,) series of a guard's S x
+    slide: States  # (3, order) series of the normal and of the two fields
     polynomials: Array  # (5, 2 order)
     tried: Indices  # the modes that might go on from here, then NONE
 
 
-CURSOR = np.dtype(
+CURSOR = record(
     [
         ("owner", "i8"),  # key of the Python object that answers requests
         ("opaque", "i8"),  # whether the law is a Python function
@@ -77,7 +79,7 @@ CURSOR = np.dtype(
 class Flow(NamedTuple):
     """A switched system on its way."""
 
-    x: Array  # (state,)
+    x: State
     u: Array  # (input,) the input being held
     modes: Modes
     guards: Guards
@@ -96,11 +98,10 @@ def pack_guards(widened: tuple[Region, ...], plain: tuple[Region, ...]) -> Guard
     S = np.concatenate([region.S[:, :size, :size] for region in regions])
     c = np.concatenate([region.c for region in regions])
     d = np.concatenate([region.d for region in regions])
-    S, c = np.ascontiguousarray(S), np.ascontiguousarray(c)
     modes = np.arange(count)
     return Guards(
-        S,
-        c,
+        padded(S),
+        padded(c),
         d,
         room=room_of(d, False),
         surface=name_surfaces(np.c_[S.reshape(len(d), S.shape[1] ** 2), c, d]),
@@ -128,11 +129,14 @@ def name_surfaces(rows: Array) -> Indices:
 
 def new_flow(modes: Modes, guards: Guards) -> Flow:
     """A flow at the origin, with a blank cursor."""
-    _, n, m = modes.B.shape
+    n, m = modes.A.shape[1], modes.B.shape[1]
     order = SERIES_ORDER + n + 1
-    shapes = [n, n, n, (2, n), (order, n), (order, n), (3, order, n), (5, 2 * order)]
+    series, polynomials = zeros(7, order, n), np.zeros((5, 2 * order))
+    (x, end, width, velocity), drives = series[6, :4, :n], series[6, 4:6]
     tried = np.full(min(len(modes.A), MOST_TRIED) + 1, NONE)
-    work = Work._make([*map(np.zeros, shapes), tried])
-    cursor = np.zeros(1, CURSOR).view(np.recarray)[0]
-    log = np.zeros((1024, 3))
-    return pin(Flow(np.zeros(n), np.zeros(m), modes, guards, work, log, cursor))
+    terms, sizes, normals, slide = *series[:3], series[3:6]
+    work = Work(
+        end, width, velocity, drives, terms, sizes, normals, slide, polynomials, tried
+    )
+    cursor = np.zeros(1, CURSOR)[0]
+    return pin(Flow(x, np.zeros(m), modes, guards, work, np.zeros((1024, 3)), cursor))

@@ -46,16 +46,21 @@ class Switching(NamedTuple):
     def changes(self) -> tuple[Array, Indices]:
         """The instants at which the mode changes, and the modes before and after each."""
         changed = np.flatnonzero(np.diff(self.modes)) + 1
-        return self.times[changed], self.modes[np.r_[0, changed]]
+        return self.times[changed], self.modes[np.append(0, changed)]
 
     def modes_at(self, times: Array) -> Indices:
         """The mode from each of the times on."""
         return self.modes[np.maximum(np.searchsorted(self.times, times, "right") - 1, 0)]
 
+    def modes_over(self, times: Array) -> Indices:
+        """The same for sorted times, which may be many."""
+        starts = np.concatenate([[0], times.searchsorted(self.times[1:]), [len(times)]])
+        return self.modes.repeat(starts[1:] - starts[:-1])
+
     def slides(self, end: float) -> Array:
         """Rows of (start, stop)."""
-        edges = np.flatnonzero(np.diff(np.r_[False, self.partners != NONE, False]))
-        return np.r_[self.times, end][edges].reshape(-1, 2)
+        sliding = np.concatenate([[False], self.partners != NONE, [False]])
+        return np.append(self.times, end)[sliding[1:] != sliding[:-1]].reshape(-1, 2)
 
 
 class Runner:
@@ -73,11 +78,11 @@ class Runner:
         self._drained: list[Array] = []
         compiled.owners[id(self)] = self
         cursor = self.flow.cursor
-        cursor.owner, cursor.opaque = id(self), opaque
-        cursor.burst_limit = _PROBED_BURST if opaque else _BURST
-        cursor.burst_window = inf
+        # By name, which is many times quicker than by attribute.
+        cursor["owner"], cursor["opaque"], cursor["burst_window"] = id(self), opaque, inf
+        cursor["burst_limit"] = _PROBED_BURST if opaque else _BURST
         work = len(flow.x) ** 2 * (3 + 3 * len(flow.guards.d) // len(flow.modes.A)) + 40
-        cursor.fuel = cursor.tank = 2000 if opaque else _WORK_PER_PULSE // work
+        cursor["fuel"] = cursor["tank"] = 2000 if opaque else _WORK_PER_PULSE // work
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Runner, self._arguments  # a copy needs a flow at its own address
@@ -86,16 +91,17 @@ class Runner:
         """Start a log at time 0. With no `span`, any full burst is a pile-up."""
         cursor = self.flow.cursor
         self.flow.x[:], self.flow.log[0], self._drained = x, (0, mode, NONE), []
-        cursor.logging, cursor.logged, cursor.mode, cursor.partner = True, 1, mode, NONE
-        cursor.time = cursor.burst = cursor.burst_start = 0
+        cursor["logging"] = cursor["logged"] = 1
+        cursor["mode"], cursor["partner"] = mode, NONE
+        cursor["time"] = cursor["burst"] = cursor["burst_start"] = 0
         if span is not None:
-            most = _MOST_PROBED_SWITCHES if cursor.opaque else _MOST_SWITCHES
-            cursor.burst_window = span * cursor.burst_limit / most
+            most = _MOST_PROBED_SWITCHES if cursor["opaque"] else _MOST_SWITCHES
+            cursor["burst_window"] = span * cursor["burst_limit"] / most
 
     def hold(self, u: ArrayLike, mode: int, duration: float, start: float = 0.0) -> int:
         """Move flow.x, which is in `mode`, under a held input. Returns the last mode."""
         self.flow.u[:] = u
-        return int(hold(self.flow, mode, float(start), float(duration)))
+        return int(_hold(self.flow, mode, float(start), float(duration)))
 
     def answer(self, request: int) -> int:
         """Serve a request of the compiled code."""
@@ -112,7 +118,7 @@ class Runner:
     def switching(self) -> Switching:
         """The log, without the motions that took no time."""
         log = np.concatenate([*self._drained, self.flow.log[: self.flow.cursor.logged]])
-        log = log[np.r_[np.diff(log[:, 0]) > 0, True]]
+        log = log[np.append(log[1:, 0] > log[:-1, 0], True)]
         return Switching(log[:, 0], *log[:, 1:].astype(np.int64).T)
 
     def explain(self, halt: compiled.Halt, when: str) -> Exception:
@@ -166,10 +172,14 @@ class Predictor(Runner):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copy needs a horizon at its own address, so it is sent the same commands.
-        count, capacity = self.horizon.schedule.count, len(self.horizon.low) // 2
+        count, capacity = self.horizon.schedule.count, len(self.horizon.inputs) // 2
         leaves = capacity + np.arange(max(count - capacity, 0), count) % capacity
         arguments = self.dynamics, self.dt, *self._delay
-        return Predictor, arguments, {"commands": self.horizon.low[leaves]}
+        return (
+            Predictor,
+            arguments,
+            {"commands": self.horizon.inputs[leaves, :, horizon.MEAN]},
+        )
 
     def __setstate__(self, state: dict[str, Array]) -> None:
         self.push(state["commands"])
@@ -184,10 +194,20 @@ class Predictor(Runner):
         """Leave the prediction from x, which is in `mode`, in flow.x; return its mode."""
         self.flow.x[:] = x
         try:
-            return int(horizon.predict(self.flow, self.horizon, mode))
+            return int(_predict(self.flow, self.horizon, mode))
         except compiled.Halt as halt:
             ahead = f"in the prediction, {self.flow.cursor.time:.6g} ahead,"
             raise self.explain(halt, ahead) from None
+
+
+@compiled.entry
+def _hold(flow: Flow, mode: int, start: float, duration: float) -> int:
+    return hold(flow, mode, start, duration)
+
+
+@compiled.entry
+def _predict(flow: Flow, commands: horizon.Horizon, mode: int) -> int:
+    return horizon.predict(flow, commands, mode)
 
 
 @lru_cache(maxsize=8)

@@ -4,7 +4,7 @@ from typing import Any
 
 from .._base import Array
 from .data import LARGEST, NONE, SMALLEST, Flow, Guards
-from .guards import copy, is_clear, largest, project, settle, side
+from .guards import clearance, copy, largest, project, settle, side
 from .motion import Motion, next_motion
 from .numba_internals.compiled import (
     BUILD_TABLES,
@@ -14,12 +14,13 @@ from .numba_internals.compiled import (
     PULSE,
     UNDEFINED,
     Halt,
+    by_size,
     call_python,
-    entry,
     inlined,
     inner,
 )
-from .series import FIELD_JUMP, SHARE, evaluate, set_drive
+from .numba_internals.lanes import blocks, filled, lanes, put
+from .series import FIELD_JUMP, SHARE, evaluate, set_drive, set_velocity
 from .tables import SERIES_ORDER
 
 # This many steps in a row, each this small a part of a series, mean that time has stopped.
@@ -29,7 +30,7 @@ _STALL, _MOST_STALLS = 1e-13, 200
 _NUDGE, _MOST_NUDGES = 1e-9, 3
 
 
-@entry
+@by_size
 def hold(flow: Flow, mode: int, start: float, duration: float) -> int:
     """Flow for `duration` under flow.u, through every switch. Returns the last mode.
 
@@ -109,28 +110,26 @@ def _wait_for_tables(flow: Flow, mode: int) -> None:
 @inlined
 def _jump(flow: Flow, mode: int, level: int) -> bool:
     """Take a whole step of one level, if it provably stays in the mode."""
-    modes, work, x, n = flow.modes, flow.work, flow.x, len(flow.x)
-    set_drive(flow, mode, 0)
-    for i in range(n):
-        rate = work.drives[0, i]
-        for j in range(n):
-            rate += modes.A[mode, i, j] * x[j]
-        work.velocity[i] = rate
+    modes, work, x = flow.modes, flow.work, flow.x
+    set_velocity(flow, mode)
     # A short step's Phi is next to I, and its rounding would add up from step to step.
     short = level == modes.series_level[mode]
-    for i in range(n):
-        total = width = 0.0
-        for j in range(n):
-            if short:
-                total += modes.Gamma[mode, level, i, j] * work.velocity[j]
-            else:
-                total += modes.Phi[mode, level, i, j] * x[j]
-                total += modes.Gamma[mode, level, i, j] * work.drives[0, j]
-            width += modes.bend[mode, level, i, j] * abs(work.velocity[j])
-        work.end[i], work.width[i] = x[i] + total if short else total, width
-    clear = is_clear(flow, mode, n)
+    for i in range(blocks(x)):
+        moved, width = filled(0.0), filled(0.0)
+        for j in range(len(x)):
+            push = work.velocity[j] if short else work.drives[0, j]
+            moved += lanes(modes.Gamma, mode, level, j, i) * push
+            width += lanes(modes.bend, mode, level, j, i) * abs(work.velocity[j])
+        if short:
+            moved += lanes(x, i)
+        else:
+            for j in range(len(x)):
+                moved += lanes(modes.Phi, mode, level, j, i) * x[j]
+        put(moved, work.end, i)
+        put(width, work.width, i)
+    clear = clearance(flow, mode) == 1
     if clear:
-        copy(work.end, x, n)
+        copy(work.end, x)
     return clear
 
 

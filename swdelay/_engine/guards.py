@@ -14,6 +14,7 @@ from .numba_internals.compiled import (
     inner,
     on_demand,
 )
+from .numba_internals.lanes import at_most, blocks, filled, lanes, larger, put, total
 from .regions import ROUNDING
 
 # A FunctionLaw is asked whenever a state has moved by this fraction of its size.
@@ -22,17 +23,26 @@ _STANDOFF = 1e-6
 
 
 @inlined
+def is_curved(guards: Guards) -> bool:
+    """Whether any guard has an S."""
+    return guards.S.shape[1] > 0
+
+
+@inlined
 def side(guards: Guards, g: int, x: Array) -> int:
     """-1 inside guard g, +1 beyond it, 0 on its surface to within rounding."""
-    value, size = guards.d[g], abs(guards.d[g])
-    for i in range(len(x)):
-        row, row_size = guards.c[g, i], abs(guards.c[g, i])
-        for j in range(guards.S.shape[2]):
-            term = guards.S[g, i, j] * x[j]
-            row += term
-            row_size += abs(term)
-        value += row * x[i]
-        size += row_size * abs(x[i])
+    values, sizes = filled(0.0), filled(0.0)
+    for i in range(blocks(x)):
+        row = lanes(guards.c, g, i)
+        row_size = abs(row)
+        if is_curved(guards):
+            for j in range(len(x)):
+                term = lanes(guards.S, g, j, i) * x[j]
+                row += term
+                row_size += abs(term)
+        values += row * lanes(x, i)
+        sizes += row_size * abs(lanes(x, i))
+    value, size = guards.d[g] + total(values), abs(guards.d[g]) + total(sizes)
     return int(value > ROUNDING * size) - int(value < -ROUNDING * size)
 
 
@@ -89,7 +99,7 @@ def choose(flow: Flow, mode: int, first_part: int) -> int:
 def mode_at(flow: Flow, mode: int) -> int:
     """The law's mode at the flow's state, coming from `mode` or from NONE."""
     if flow.cursor.opaque:
-        copy(flow.x, flow.work.end, len(flow.x))
+        copy(flow.x, flow.work.end)
         return call_python(flow.cursor.owner, ASK_LAW)
     mode = choose(flow, mode, 0)
     if mode == NONE:
@@ -98,39 +108,61 @@ def mode_at(flow: Flow, mode: int) -> int:
 
 
 @inlined
-def is_clear(flow: Flow, mode: int, n: int) -> bool:
-    """Whether the tube from x to work.end, of work.width, is proved to stay in the mode.
+def clearance(flow: Flow, mode: int) -> float:
+    """How much of the tube from x to work.end, of work.width, provably stays in the mode.
 
-    On the chord a guard is a parabola, which lies below its three Bezier points. A step
-    e off the chord adds gradient . e + e' S e. Comparisons are such that NaN fails.
+    That is 1 for all of it. On the chord a guard is a parabola, which lies below its three
+    Bezier points. A step e off the chord adds gradient . e + e' S e. Comparisons are such
+    that NaN fails.
     """
     x, end, width, guards = flow.x, flow.work.end, flow.work.width, flow.guards
-    extent = 0.0
-    for i in range(n):
-        extent += abs(end[i])
-    if not extent < LARGEST:
-        return False
+    for i in range(blocks(x)):
+        if not at_most(abs(lanes(end, i)), LARGEST):
+            return 0.0
     if flow.cursor.opaque:
-        return _seems_clear(x, end, width, flow.cursor, mode)
+        return 1.0 if _seems_clear(x, end, width, flow.cursor, mode) else 0.0
+    clear = 1.0
     for g in range(guards.first[WIDENED, mode, 0], guards.first[WIDENED, mode, -1]):
-        start = middle = finish = slack = 0.0
-        for i in range(n):
-            Sx = S_end = S_width = 0.0
-            if guards.S.shape[2]:
-                for j in range(n):
-                    Sx += guards.S[g, i, j] * x[j]
-                    S_end += guards.S[g, i, j] * end[j]
-                    S_width += abs(guards.S[g, i, j]) * width[j]
-            c = guards.c[g, i]
-            start += (Sx + c) * x[i]
-            finish += (S_end + c) * end[i]
-            middle += Sx * end[i] + 0.5 * c * (x[i] + end[i])
-            slack += (max(abs(2 * Sx + c), abs(2 * S_end + c)) + S_width) * width[i]
+        starts, leads, rises, slacks = filled(0.0), filled(0.0), filled(0.0), filled(0.0)
+        for i in range(blocks(x)):
+            Sx, S_end, S_width = filled(0.0), filled(0.0), filled(0.0)
+            if is_curved(guards):
+                for j in range(len(x)):
+                    column = lanes(guards.S, g, j, i)
+                    Sx += column * x[j]
+                    S_end += column * end[j]
+                    S_width += abs(column) * width[j]
+            c, chord = lanes(guards.c, g, i), lanes(end, i) - lanes(x, i)
+            normal, last_normal = 2 * Sx + c, 2 * S_end + c
+            starts += (Sx + c) * lanes(x, i)
+            leads += normal * chord  # twice the rise to the middle Bezier point
+            rises += (Sx + S_end + c) * chord
+            slacks += (larger(abs(normal), abs(last_normal)) + S_width) * lanes(width, i)
         # A state that comes from afar stops short, so that a series sees it arrive.
-        room = guards.room[g] - _STANDOFF * (guards.room[g] - start)
-        if not max(start, middle, finish) + slack <= room:
-            return False
-    return True
+        room = (1 - _STANDOFF) * (guards.room[g] - total(starts)) - total(slacks)
+        lead, rise = total(leads), total(rises)
+        if not room >= 0:
+            return 0.0
+        if not (rise <= room and lead <= 2 * room):
+            part = room / max(lead, rise)  # the parabola is below a line of that slope
+            clear = min(clear, part) if part > 0 else 0.0
+    return clear
+
+
+@inlined
+def out_of_reach(guards: Guards, g: int, x: Array, reach: Array) -> bool:
+    """Whether all states within `reach` of x, entry by entry, are well inside guard g."""
+    highest = filled(0.0)
+    for i in range(blocks(x)):
+        Sx, S_reach = filled(0.0), filled(0.0)
+        if is_curved(guards):
+            for j in range(len(x)):
+                column = lanes(guards.S, g, j, i)
+                Sx += column * x[j]
+                S_reach += abs(column) * reach[j]
+        c = lanes(guards.c, g, i)
+        highest += (Sx + c) * lanes(x, i) + (abs(2 * Sx + c) + S_reach) * lanes(reach, i)
+    return total(highest) + guards.d[g] < 0
 
 
 @on_demand("Python laws")
@@ -151,13 +183,15 @@ def probe_floor(x: Array) -> float:
 @inner
 def project(guards: Guards, g: int, x: Array, direction: Array, limit: float) -> None:
     """Put x on a surface by a Newton step along a direction, if that is within limit."""
-    value, slope = guards.d[g], 0.0
-    for i in range(len(x)):
-        Sx = 0.0
-        for j in range(guards.S.shape[2]):
-            Sx += guards.S[g, i, j] * x[j]
-        value += (Sx + guards.c[g, i]) * x[i]
-        slope += (2 * Sx + guards.c[g, i]) * direction[i]
+    values, slopes = filled(0.0), filled(0.0)
+    for i in range(blocks(x)):
+        Sx, c = filled(0.0), lanes(guards.c, g, i)
+        if is_curved(guards):
+            for j in range(len(x)):
+                Sx += lanes(guards.S, g, j, i) * x[j]
+        values += (Sx + c) * lanes(x, i)
+        slopes += (2 * Sx + c) * lanes(direction, i)
+    value, slope = guards.d[g] + total(values), total(slopes)
     if abs(value) < limit * abs(slope):
         for i in range(len(x)):
             x[i] = settle(x[i] - value / slope * direction[i], x[i])
@@ -183,7 +217,7 @@ def largest(x: Array) -> float:
 
 
 @inlined
-def copy(source: Array, target: Array, n: int) -> None:
-    """target[:n] = source[:n], which numba would route through a temporary."""
-    for i in range(n):
-        target[i] = source[i]
+def copy(source: Array, target: Array) -> None:
+    """One padded state into another."""
+    for i in range(blocks(source)):
+        put(lanes(source, i), target, i)

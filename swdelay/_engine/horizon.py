@@ -1,8 +1,8 @@
 """The commands in transit, and the prediction through them.
 
 Commands are the leaves of a binary tree on a ring. Each node covers an aligned run of
-2^level commands, and keeps their range and every mode's response to them from rest. A
-prediction jumps over the longest run that provably holds no switch, and otherwise halves.
+2^level commands, and keeps how they vary and every mode's response to them from rest. A
+prediction jumps over the longest runs that provably hold no switch.
 """
 
 from typing import Any, NamedTuple
@@ -12,12 +12,18 @@ import numpy as np
 from .._base import Array, fits_memory
 from .data import LARGEST, NONE, Flow
 from .flow import hold, note, spend
-from .guards import copy, is_clear, largest, mode_at
-from .numba_internals.compiled import OVERFLOW, Halt, entry, inlined, on_demand
-from .numba_internals.pinning import pin
-from .series import set_drive
+from .guards import clearance, copy, largest, mode_at
+from .numba_internals.compiled import OVERFLOW, Halt, by_size, entry, inlined, on_demand
+from .numba_internals.lanes import blocks, filled, lanes, level_of, put, smaller, zeros
+from .numba_internals.pinning import pin, record
+from .series import set_drive, set_velocity
+from .tables import States
 
-SCHEDULE = np.dtype(
+# What a node keeps of each input. tables.py says how they bound a jump.
+MEAN, RADIUS, WANDER = range(3)
+_GRAIN = 2  # of a run that fails, whole quarters are crossed, which keeps later runs long
+
+SCHEDULE = record(
     [
         ("dt", "f8"),
         ("whole", "i8"),  # the delay is whole * dt + fraction
@@ -32,64 +38,66 @@ SCHEDULE = np.dtype(
 class Horizon(NamedTuple):
     """Command k is in node (capacity + k % capacity) >> level, for every level."""
 
-    low: Array  # (2 capacity, input)
-    high: Array
-    forced: Array  # (2 capacity, mode, state)
+    inputs: Array  # (2 capacity, input, MEAN or RADIUS or WANDER)
+    forced: States  # (2 capacity, mode)
     schedule: Any  # one record of SCHEDULE
 
 
 def new_horizon(flow: Flow, dt: float, whole: int, fraction: float, euler: bool) -> Horizon:
     """An empty horizon for the delay whole * dt + fraction."""
-    nmodes, n, m = flow.modes.B.shape
+    (nmodes, n, row), m = flow.modes.A.shape, len(flow.u)
     depth = NONE if euler else max(whole.bit_length() - 1, 0)
     nodes = 2 << whole.bit_length()
     fits_memory(
-        nodes * (2 * m + (0 if euler else nmodes * n)),
+        nodes * (3 * m + (0 if euler else nmodes * row)),
         f"predicting {n} states in {nmodes} modes over {whole:,} samples",
         "use a longer dt",
     )
-    sample_level = int(np.searchsorted(flow.modes.steps, dt))
-    schedule = np.rec.array([(dt, whole, fraction, depth, sample_level, 0)], SCHEDULE)[0]
-    forced = np.zeros((0 if euler else nodes, nmodes, n))
-    return pin(Horizon(np.zeros((nodes, m)), np.zeros((nodes, m)), forced, schedule))
+    sample_level = flow.modes.steps.searchsorted(dt)
+    schedule = np.array([(dt, whole, fraction, depth, sample_level, 0)], SCHEDULE)[0]
+    forced = zeros(0 if euler else nodes, nmodes, n)
+    return pin(Horizon(np.zeros((nodes, m, 3)), forced, schedule))
 
 
 @inlined
 def _leaf(horizon: Horizon, k: int) -> int:
-    capacity = len(horizon.low) >> 1
+    capacity = len(horizon.inputs) >> 1
     return capacity + (k & (capacity - 1))
 
 
-@inlined
+@by_size
 def push(flow: Flow, horizon: Horizon, u: Array) -> None:
     """Add the newest command, and the runs that it completes: two on average."""
     modes, schedule, n = flow.modes, horizon.schedule, len(flow.x)
-    low, high, forced = horizon.low, horizon.high, horizon.forced
+    inputs, forced = horizon.inputs, horizon.forced
     node, level = _leaf(horizon, schedule.count), schedule.sample_level
     schedule.count += 1
     for j in range(len(u)):
-        low[node, j] = high[node, j] = flow.u[j] = u[j]
+        inputs[node, j, MEAN] = flow.u[j] = u[j]
     if schedule.depth == NONE:
         return
     spend(flow.cursor, len(modes.A))
     for mode in range(len(modes.A)):
         set_drive(flow, mode, 0)
-        for i in range(n):
-            total = 0.0
+        for i in range(blocks(forced)):
+            end = filled(0.0)
             for j in range(n):
-                total += modes.Gamma[mode, level, i, j] * flow.work.drives[0, j]
-            forced[node, mode, i] = total
+                end += lanes(modes.Gamma, mode, level, j, i) * flow.work.drives[0, j]
+            put(end, forced, node, mode, i)
     while node & 1 and level < schedule.sample_level + schedule.depth:
         older, parent = node - 1, node >> 1
         for j in range(len(u)):
-            low[parent, j] = min(low[older, j], low[node, j])
-            high[parent, j] = max(high[older, j], high[node, j])
+            one, other, both = inputs[older, j], inputs[node, j], inputs[parent, j]
+            shift = 0.5 * abs(one[MEAN] - other[MEAN])  # of each half's mean
+            both[MEAN] = 0.5 * (one[MEAN] + other[MEAN])
+            both[RADIUS] = max(one[RADIUS], other[RADIUS]) + shift
+            both[WANDER] = max(one[WANDER], other[WANDER]) + shift * modes.steps[level]
         for mode in range(len(modes.A)):
-            for i in range(n):
-                total = forced[node, mode, i]
+            for i in range(blocks(forced)):
+                end = lanes(forced, node, mode, i)
                 for j in range(n):
-                    total += modes.Phi[mode, level, i, j] * forced[older, mode, j]
-                forced[parent, mode, i] = total
+                    end += lanes(modes.Phi, mode, level, j, i) * forced[older, mode, j]
+                put(end, forced, parent, mode, i)
         node, level = parent, level + 1
 
 
@@ -100,22 +108,23 @@ def push_all(flow: Flow, horizon: Horizon, commands: Array) -> None:
         push(flow, horizon, commands[k])
 
 
-@entry
+@by_size
 def predict(flow: Flow, horizon: Horizon, mode: int) -> int:
     """Carry flow.x, which is in `mode`, one delay ahead. Returns the mode there."""
     schedule, cursor = horizon.schedule, flow.cursor
-    cursor.burst = 0
+    cursor.burst, ceiling = 0, schedule.depth
     oldest = schedule.count - schedule.whole
     k = oldest - 1 if schedule.fraction > 0 else oldest
     while k < schedule.count:
         if k >= oldest and schedule.depth != NONE:
             cursor.time = schedule.fraction + (k - oldest) * schedule.dt
-            before, k = k, _leap(flow, horizon, mode, k)
+            before, (k, ceiling) = k, _leap(flow, horizon, mode, k, ceiling)
             if k > before:
                 note(flow, mode, NONE)
             if k == schedule.count:
                 break
-        copy(horizon.low[_leaf(horizon, k)], flow.u, len(flow.u))
+        for j in range(len(flow.u)):
+            flow.u[j] = horizon.inputs[_leaf(horizon, k), j, MEAN]
         start = max(schedule.fraction + (k - oldest) * schedule.dt, 0.0)
         duration = schedule.dt if k >= oldest else schedule.fraction
         if schedule.depth == NONE:
@@ -127,77 +136,83 @@ def predict(flow: Flow, horizon: Horizon, mode: int) -> int:
 
 
 @inlined
-def _leap(flow: Flow, horizon: Horizon, mode: int, k: int) -> int:
-    """Jump from command k to the end, or to the first command that may hold a switch."""
-    n, m = len(flow.x), len(flow.u)
-    # The same code with constant sizes: for small plants, loop overhead is the main cost.
-    # np.int64 keeps numba from compiling a copy for each literal; LLVM still folds it.
-    if m == 1 and n == 2:
-        return _leap_sized(flow, horizon, mode, k, np.int64(2), np.int64(1))
-    if m == 1 and n == 3:
-        return _leap_sized(flow, horizon, mode, k, np.int64(3), np.int64(1))
-    return _leap_sized(flow, horizon, mode, k, n, m)
+def _leap(flow: Flow, horizon: Horizon, mode: int, k: int, ceiling: int) -> tuple[int, int]:
+    """Jump from command k to the end, or to the first command that may hold a switch.
 
-
-@inlined
-def _leap_sized(flow: Flow, horizon: Horizon, mode: int, k: int, n: Any, m: Any) -> int:
+    A run that is not clear as a whole is often clear up to just short of the switch. That
+    part is then crossed with no further proof. It tries no run above the level
+    `ceiling` until shorter ones have passed, and also returns the highest level that did.
+    """
     schedule = horizon.schedule
-    count, ceiling, trials = schedule.count, schedule.depth, 0
-    while k < count and ceiling >= 0:
-        level = ceiling
-        while k & ((1 << level) - 1) or k + (1 << level) > count:
-            level -= 1
-        trials += 1
+    count, proved, longest, trials = schedule.count, k, 0, 0
+    while k < count and (ceiling >= 0 or k < proved):
+        level = level_of(proved - k) if k < proved else min(ceiling, level_of(count - k))
+        aligned = k | 1 << level
+        level = level_of(aligned & -aligned)
         node = _leaf(horizon, k) >> level
-        _aim(flow, horizon, mode, node, schedule.sample_level + level, n, m)
-        if is_clear(flow, mode, n):
-            copy(flow.work.end, flow.x, n)
-            k += 1 << level
-            ceiling = min(ceiling + 1, schedule.depth)
-        else:
-            ceiling = level - 1
+        _aim(flow, horizon, mode, node, schedule.sample_level + level)
+        if k >= proved:
+            trials += 1
+            _bound(flow, horizon, mode, node, schedule.sample_level + level)
+            clear = clearance(flow, mode)
+            if clear < 1:
+                grain = max(level - _GRAIN, 0)
+                proved = k + (int(clear * (1 << level - grain)) << grain)
+                ceiling = grain if proved > k else level - 1
+                continue
+            ceiling = min(max(ceiling, level + 1), schedule.depth)
+            longest = max(longest, level)
+        copy(flow.work.end, flow.x)
+        k += 1 << level
     spend(flow.cursor, trials)
-    return k
+    return k, longest
 
 
 @inlined
-def _aim(
-    flow: Flow, horizon: Horizon, mode: int, node: int, level: int, n: int, m: int
-) -> None:
-    """Set work.end and work.width for the jump over one run."""
-    modes, work, x, low, high = flow.modes, flow.work, flow.x, horizon.low, horizon.high
-    for i in range(n):
-        end, rate = horizon.forced[node, mode, i], modes.offsets[mode, i]
-        for j in range(m):
-            rate += modes.B[mode, i, j] * (0.5 * (low[node, j] + high[node, j]))
-        for j in range(n):
-            end += modes.Phi[mode, level, i, j] * x[j]
-            rate += modes.A[mode, i, j] * x[j]
-        work.end[i], work.velocity[i] = end, abs(rate)
-    for i in range(n):
-        width = 0.0
-        for j in range(m):
-            radius = 0.5 * (high[node, j] - low[node, j])
-            width += modes.spread[mode, level, i, j] * radius
-        for j in range(n):
-            width += modes.bend[mode, level, i, j] * work.velocity[j]
-        work.width[i] = width
+def _aim(flow: Flow, horizon: Horizon, mode: int, node: int, level: int) -> None:
+    """work.end = where the jump over one run ends."""
+    x = flow.x
+    for i in range(blocks(x)):
+        end = lanes(horizon.forced, node, mode, i)
+        for j in range(len(x)):
+            end += lanes(flow.modes.Phi, mode, level, j, i) * x[j]
+        put(end, flow.work.end, i)
+
+
+@inlined
+def _bound(flow: Flow, horizon: Horizon, mode: int, node: int, level: int) -> None:
+    """work.width = how far that jump may stray from its chord."""
+    modes, work, x, inputs = flow.modes, flow.work, flow.x, horizon.inputs
+    for i in range(blocks(x)):
+        rate = lanes(modes.offsets, mode, i)
+        for j in range(len(flow.u)):
+            rate += lanes(modes.B, mode, j, i) * inputs[node, j, MEAN]
+        for j in range(len(x)):
+            rate += lanes(modes.A, mode, j, i) * x[j]
+        put(abs(rate), work.velocity, i)
+    for i in range(blocks(x)):
+        width = filled(0.0)
+        for j in range(len(flow.u)):
+            width += smaller(
+                lanes(modes.sway, mode, level, j, i) * inputs[node, j, WANDER],
+                lanes(modes.spread, mode, level, j, i) * inputs[node, j, RADIUS],
+            )
+        for j in range(len(x)):
+            width += lanes(modes.bend, mode, level, j, i) * work.velocity[j]
+        put(width, work.width, i)
 
 
 @on_demand("Euler's rule")
 def _euler_step(flow: Flow, mode: int, start: float, duration: float) -> int:
     """The paper's left-endpoint rule."""
-    x, work, n = flow.x, flow.work, len(flow.x)
+    x, work = flow.x, flow.work
     spend(flow.cursor, 1)
-    set_drive(flow, mode, 0)
-    for i in range(n):
-        rate = work.drives[0, i]
-        for j in range(n):
-            rate += flow.modes.A[mode, i, j] * x[j]
-        work.end[i] = x[i] + duration * rate
+    set_velocity(flow, mode)
+    for i in range(blocks(x)):
+        put(lanes(x, i) + duration * lanes(work.velocity, i), work.end, i)
     if not largest(work.end) < LARGEST:
         raise Halt(OVERFLOW)
-    copy(work.end, x, n)
+    copy(work.end, x)
     flow.cursor.time = start + duration
     mode = mode_at(flow, mode)
     note(flow, mode, NONE)

@@ -8,8 +8,9 @@ from math import inf
 
 from .._base import Array
 from .data import EPS, NONE, WIDENED, Flow, Guards, Work
-from .guards import is_strict, side
+from .guards import copy, is_curved, is_strict, out_of_reach, side
 from .numba_internals.compiled import inlined, inner
+from .numba_internals.lanes import at_most, blocks, filled, lanes, put, total
 from .regions import ROUNDING
 from .roots import first_rise
 from .tables import SERIES_ORDER
@@ -18,35 +19,56 @@ from .tables import SERIES_ORDER
 NORMAL, OWN_FIELD, FIELD_JUMP = range(3)
 GUARD, GUARD_SIZE, OWN_PUSH, JUMP_PUSH, SHARE = range(5)
 _LOOKOUT = 1.001  # a little past the step, to see an exit that rounding puts at its end
+# A guard is passed over if it is this amply out of reach, and far from rounding.
+_AMPLY, _NEAR = 1.05, 1e-6
 
 
 @inlined
 def set_drive(flow: Flow, mode: int, slot: int) -> None:
     """work.drives[slot] = B u + offset."""
-    for i in range(len(flow.x)):
-        drive = flow.modes.offsets[mode, i]
+    for i in range(blocks(flow.x)):
+        drive = lanes(flow.modes.offsets, mode, i)
         for j in range(len(flow.u)):
-            drive += flow.modes.B[mode, i, j] * flow.u[j]
-        flow.work.drives[slot, i] = drive
+            drive += lanes(flow.modes.B, mode, j, i) * flow.u[j]
+        put(drive, flow.work.drives, slot, i)
+
+
+@inlined
+def set_velocity(flow: Flow, mode: int) -> None:
+    """work.drives[0] as above, and work.velocity = A x + that."""
+    x = flow.x
+    set_drive(flow, mode, 0)
+    for i in range(blocks(x)):
+        rate = lanes(flow.work.drives, 0, i)
+        for j in range(len(x)):
+            rate += lanes(flow.modes.A, mode, j, i) * x[j]
+        put(rate, flow.work.velocity, i)
 
 
 @inlined
 def expand(flow: Flow, mode: int, h: float) -> int:
-    """The series in one mode, to rounding in every state. Returns its order."""
-    A, terms, total, n = flow.modes.A, flow.work.terms, flow.work.width, len(flow.x)
-    set_drive(flow, mode, 0)
-    for i in range(n):
-        terms[0, i], total[i] = flow.x[i], abs(flow.x[i])
-    for k in range(1, len(terms)):
+    """The series in one mode, to rounding in every state. Returns its order.
+
+    It leaves the sum of the terms' sizes in work.width.
+    """
+    A, terms, sums, x = flow.modes.A, flow.work.terms, flow.work.width, flow.x
+    set_velocity(flow, mode)
+    for i in range(blocks(x)):
+        term = h * lanes(flow.work.velocity, i)
+        put(lanes(x, i), terms, 0, i)
+        put(term, terms, 1, i)
+        put(abs(lanes(x, i)) + abs(term), sums, i)
+    for k in range(2, len(terms)):
         converged, scale = True, h / k
-        for i in range(n):
-            rate = flow.work.drives[0, i] if k == 1 else 0.0
-            for j in range(n):
-                rate += A[mode, i, j] * terms[k - 1, j]
-            terms[k, i] = scale * rate
-            total[i] += abs(terms[k, i])
-            converged &= abs(terms[k, i]) <= EPS * total[i]
-        if converged and k > 1:
+        for i in range(blocks(x)):
+            term = filled(0.0)
+            for j in range(len(x)):
+                term += scale * lanes(A, mode, j, i) * terms[k - 1, j]
+            size = lanes(sums, i) + abs(term)
+            put(term, terms, k, i)
+            put(size, sums, i)
+            converged &= at_most(abs(term), EPS * size)
+        if converged:
             return k
     return len(terms) - 1
 
@@ -60,34 +82,37 @@ def expand_slide(flow: Flow, mode: int, partner: int, g: int, h: float) -> bool:
     """
     A, guards, work, n = flow.modes.A, flow.guards, flow.work, len(flow.x)
     terms, slide, scalars = work.terms, work.slide, work.polynomials
-    for i in range(n):
-        terms[0, i] = flow.x[i]
+    copy(flow.x, terms[0])
     for k in range(SERIES_ORDER):
-        for i in range(n):
-            normal = guards.c[g, i] if k == 0 else 0.0
-            own = work.drives[0, i] if k == 0 else 0.0
-            other = work.drives[1, i] if k == 0 else 0.0
-            for j in range(guards.S.shape[2]):
-                normal += 2 * guards.S[g, i, j] * terms[k, j]
+        first = 1.0 if k == 0 else 0.0  # constants belong to the first term alone
+        for i in range(blocks(terms)):
+            normal = first * lanes(guards.c, g, i)
+            own, other = first * lanes(work.drives, 0, i), first * lanes(work.drives, 1, i)
+            if is_curved(guards):
+                for j in range(len(flow.x)):
+                    normal += lanes(guards.S, g, j, i) * (2 * terms[k, j])
             for j in range(n):
-                own += A[mode, i, j] * terms[k, j]
-                other += A[partner, i, j] * terms[k, j]
-            slide[NORMAL, k, i] = normal
-            slide[OWN_FIELD, k, i], slide[FIELD_JUMP, k, i] = own, other - own
-        own_push = jump_push = 0.0
-        for j in range(k + 1):
-            for i in range(n):
-                own_push += slide[NORMAL, j, i] * slide[OWN_FIELD, k - j, i]
-                jump_push += slide[NORMAL, j, i] * slide[FIELD_JUMP, k - j, i]
-        scalars[OWN_PUSH, k], scalars[JUMP_PUSH, k] = own_push, jump_push
+                own += lanes(A, mode, j, i) * terms[k, j]
+                other += lanes(A, partner, j, i) * terms[k, j]
+            put(normal, slide, NORMAL, k, i)
+            put(own, slide, OWN_FIELD, k, i)
+            put(other - own, slide, FIELD_JUMP, k, i)
+        own, jump = filled(0.0), filled(0.0)
+        for i in range(blocks(terms)):
+            for j in range(k + 1):
+                normal = lanes(slide, NORMAL, j, i)
+                own += normal * lanes(slide, OWN_FIELD, k - j, i)
+                jump += normal * lanes(slide, FIELD_JUMP, k - j, i)
+        own_push = total(own)
+        scalars[OWN_PUSH, k], scalars[JUMP_PUSH, k] = own_push, total(jump)
         for j in range(k):
             own_push += scalars[SHARE, j] * scalars[JUMP_PUSH, k - j]
         scalars[SHARE, k] = -own_push / scalars[JUMP_PUSH, 0]
-        for i in range(n):
-            rate = slide[OWN_FIELD, k, i]
+        for i in range(blocks(terms)):
+            rate = lanes(slide, OWN_FIELD, k, i)
             for j in range(k + 1):
-                rate += scalars[SHARE, j] * slide[FIELD_JUMP, k - j, i]
-            terms[k + 1, i] = h * rate / (k + 1)
+                rate += scalars[SHARE, j] * lanes(slide, FIELD_JUMP, k - j, i)
+            put(h / (k + 1) * rate, terms, k + 1, i)
     tail = abs(scalars[SHARE, SERIES_ORDER - 1]) + abs(scalars[SHARE, SERIES_ORDER - 2])
     return tail <= 4 * EPS
 
@@ -112,27 +137,28 @@ def first_exit(
 
     Guards on the surface `skip` do not count. With no exit in the step: (inf, NONE).
     """
-    p, size = work.polynomials[GUARD], work.polynomials[GUARD_SIZE]
+    p, start = work.polynomials[GUARD], work.terms[0, : len(work.end)]
+    for i in range(blocks(start)):
+        reach = filled(0.0)
+        for k in range(1, order + 1):
+            reach += abs(lanes(work.terms, k, i))
+        put(_AMPLY * reach + _NEAR * abs(lanes(start, i)), work.end, i)
     first, culprit = inf, NONE
     for g in range(guards.first[WIDENED, mode, 0], guards.first[WIDENED, mode, -1]):
-        if guards.surface[g] == skip:
+        if guards.surface[g] == skip or out_of_reach(guards, g, start, work.end):
             continue
-        where = side(guards, g, work.terms[0])
+        where = side(guards, g, start)
         if where > 0:
             return 0.0, g
-        degree = _guard_series(guards, g, work.terms, order, False, p)
-        if where == 0:
+        degree = _guard_series(guards, g, work, order, False)
+        p[0] = p[0] if where else 0.0
+        s = first_rise(p, degree, min(first, _LOOKOUT))
+        if where == 0 and (s < inf or is_strict(guards, g)):
             # On the surface, only a rise that rounding cannot explain is an exit.
-            _expand_sizes(work, A, mode, order, h)
-            _guard_series(guards, g, work.sizes, order, True, size)
-            resting = True
-            for k in range(degree + 1):
-                resting &= abs(p[k]) <= ROUNDING * size[k]
-                p[k] -= ROUNDING * size[k]
+            resting = _discount_rounding(guards, g, work, A, mode, order, h)
             if resting and is_strict(guards, g):
                 return 0.0, g
-            p[0] = 0.0
-        s = first_rise(p, degree, min(first, _LOOKOUT))
+            s = first_rise(p, degree, min(first, _LOOKOUT))
         if s == 0:
             return 0.0, g
         if s < first:
@@ -140,49 +166,64 @@ def first_exit(
     return first, culprit
 
 
-@inlined
-def _expand_sizes(work: Work, A: Array, mode: int, order: int, h: float) -> None:
-    sizes, n = work.sizes, A.shape[1]
-    for i in range(n):
-        sizes[0, i] = abs(work.terms[0, i])
-    for k in range(1, order + 1):
-        for i in range(n):
-            rate = 0.0
-            for j in range(n):
-                rate += abs(A[mode, i, j]) * sizes[k - 1, j]
-            sizes[k, i] = h * rate / k + abs(work.terms[k, i])
-
-
-@inlined
-def _guard_series(
-    guards: Guards, g: int, terms: Array, order: int, absolute: bool, p: Array
-) -> int:
-    """Guard g along a series, or with `absolute` its terms' size. Returns the degree."""
-    curved, n = guards.S.shape[2], terms.shape[1]
-    degree = 2 * order if curved else order
-    for k in range(degree + 1):
-        p[k] = 0.0
-    p[0] = guards.d[g]
+@inner
+def _discount_rounding(
+    guards: Guards, g: int, work: Work, A: Array, mode: int, order: int, h: float
+) -> bool:
+    """Lower a guard's series by its rounding errors. Returns whether it had no more."""
+    p, size, sizes = work.polynomials[GUARD], work.polynomials[GUARD_SIZE], work.sizes
     for k in range(order + 1):
-        for i in range(n):
-            row = 0.0
-            for j in range(curved):
-                S = guards.S[g, i, j]
-                row += (abs(S) if absolute else S) * terms[k, j]
-            p[k] += (abs(guards.c[g, i]) if absolute else guards.c[g, i]) * terms[k, i]
-            if curved:
-                p[2 * k] += row * terms[k, i]
-                for j in range(k):
-                    p[k + j] += 2 * row * terms[j, i]
-    return degree
+        for i in range(blocks(sizes)):
+            rate = filled(0.0)
+            for j in range(A.shape[1] if k else 0):
+                rate += abs(lanes(A, mode, j, i)) * sizes[k - 1, j]
+            put(h / max(k, 1) * rate + abs(lanes(work.terms, k, i)), sizes, k, i)
+    resting = True
+    for k in range(1, _guard_series(guards, g, work, order, True) + 1):
+        resting &= abs(p[k]) <= ROUNDING * size[k]
+        p[k] -= ROUNDING * size[k]
+    return resting
+
+
+@inlined
+def _guard_series(guards: Guards, g: int, work: Work, order: int, absolute: bool) -> int:
+    """Guard g along the series, or with `absolute` its terms' size. Returns the degree."""
+    terms, normals = work.sizes if absolute else work.terms, work.normals
+    p = work.polynomials[GUARD_SIZE if absolute else GUARD]
+    for k in range(order + 1):
+        products = filled(0.0)
+        for i in range(blocks(terms)):
+            c = lanes(guards.c, g, i)
+            products += (abs(c) if absolute else c) * lanes(terms, k, i)
+        p[k] = total(products)
+    p[0] += guards.d[g]
+    if not is_curved(guards):
+        return order
+    for k in range(order + 1):
+        for i in range(blocks(terms)):
+            row = filled(0.0)
+            for j in range(len(work.end)):
+                column = lanes(guards.S, g, j, i)
+                row += (abs(column) if absolute else column) * terms[k, j]
+            put(row, normals, k, i)
+    for k in range(2 * order + 1):  # x' S x is a product of series, and S is symmetric
+        products, half = filled(0.0), k >> 1
+        for i in range(blocks(terms)):
+            middle = 2.0 if k & 1 else 1.0
+            products += middle * lanes(normals, half, i) * lanes(terms, k - half, i)
+            for j in range(max(k - order, 0), half):
+                products += 2 * lanes(normals, j, i) * lanes(terms, k - j, i)
+        p[k] = total(products) + (p[k] if k <= order else 0.0)
+    return 2 * order
 
 
 @inlined
 def evaluate(terms: Array, order: int, s: float, x: Array, velocity: Array) -> None:
     """The series and its derivative at s."""
-    for i in range(len(x)):
-        value = slope = 0.0
+    for i in range(blocks(x)):
+        value, slope = filled(0.0), filled(0.0)
         for k in range(order, -1, -1):
             slope = slope * s + value
-            value = value * s + terms[k, i]
-        x[i], velocity[i] = value, slope
+            value = value * s + lanes(terms, k, i)
+        put(value, x, i)
+        put(slope, velocity, i)

@@ -3,36 +3,50 @@
 With Gamma(t) the integral of exp(A s) over [0, t], a step of length h under the constant
 drive b = B u + offset ends at Phi x + Gamma b. In between, the state is within
 
-    bend |A x + b| + spread |u - its mid-range|
+    bend |A x + b| + min(spread radius, sway wander)
 
-of the chord, entry by entry. No norm is taken, so the bound ignores the states' units.
+of the chord, entry by entry. The second term is for an input that varies: u is its mean,
+from which it strays by up to `radius`, and its integral by up to `wander`. Noise has little
+wander, and a stiff plant little spread. No norm is taken, so units do not matter.
 """
 
 from math import ceil, log2
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from .._base import Array, Indices, fits_memory
+from .numba_internals.lanes import padded
 
 SERIES_REACH = 0.5  # a Taylor series takes steps with h * rate(A) up to this
 SERIES_ORDER = 24  # enough for that reach; a chain of integrators adds one per state
 _SAMPLED_LEVELS = 3  # bend is sampled at 2^3 points and bounded between them
 
+# Arrays whose last axes run over the states; beside each field stand its other axes. States
+# are padded with zeros to whole blocks of lanes, and a State hides those past its end.
+State = Annotated[Array, "state"]
+States = Annotated[Array, "padded"]
+Matrices = Annotated[Array, "state", "padded"]
+
 
 class Modes(NamedTuple):
-    """The dynamics. A step of level l lasts steps[l], twice as long as one of l - 1."""
+    """The dynamics. A step of level l lasts steps[l], twice as long as one of l - 1.
 
-    A: Array  # (mode, state, state)
-    B: Array  # (mode, state, input)
-    offsets: Array  # (mode, state)
+    Matrices are stored by columns. A product is then a sum of scaled columns, with no sum
+    across the lanes of a block.
+    """
+
+    A: Matrices  # (mode,)
+    B: States  # (mode, input)
+    offsets: States  # (mode,)
     steps: Array  # (level,)
     series_level: Indices  # (mode,) the longest step that one series covers
     wait: Indices  # (mode,) series steps before the tables below are worth building
-    Phi: Array  # (mode, level, state, state)
-    Gamma: Array
-    bend: Array
-    spread: Array  # (mode, level, state, input)
+    Phi: Matrices  # (mode, level)
+    Gamma: Matrices
+    bend: Matrices
+    spread: States  # (mode, level, input)
+    sway: States
 
 
 def tabulate(A: Array, B: Array, offsets: Array, dt: float, doublings: int) -> Modes:
@@ -46,14 +60,15 @@ def tabulate(A: Array, B: Array, offsets: Array, dt: float, doublings: int) -> M
         Phi, Gamma, bend = _first_step(A, steps[0])
         Phi, Gamma = _double(Phi, Gamma, len(steps))
         bend = _bend(Phi, Gamma, bend)
-        spread = _spread(A, B, steps, Phi, Gamma, bend)
+        spread, sway = _input_bounds(A, B, steps, Phi, Gamma, bend)
     tables = (
-        np.ascontiguousarray(table[_SAMPLED_LEVELS:].swapaxes(0, 1))
-        for table in (Phi, Gamma, bend, spread)
+        padded(table[_SAMPLED_LEVELS:].transpose(1, 0, 3, 2))
+        for table in (Phi, Gamma, bend, spread, sway)
     )
     series_level = (halvings.max() - halvings).astype(np.int64)
     steps, wait = steps[_SAMPLED_LEVELS:], np.zeros_like(series_level)
-    return Modes(A.copy(), B.copy(), offsets.copy(), steps, series_level, wait, *tables)
+    A, B = padded(A.swapaxes(1, 2)), padded(B.swapaxes(1, 2))
+    return Modes(A, B, padded(offsets), steps, series_level, wait, *tables)
 
 
 def rates_of(A: Array) -> Array:
@@ -111,15 +126,21 @@ def _bend(Phi: Array, Gamma: Array, first: Array) -> Array:
     return bend
 
 
-def _spread(
+def _input_bounds(
     A: Array, B: Array, steps: Array, Phi: Array, Gamma: Array, bend: Array
-) -> Array:
-    """A bound on how far inputs of size one move the state from its chord."""
-    h, AB = steps[:, None, None, None], A @ B
-    drift = h * (abs(Gamma @ AB) / 2 + bend @ abs(AB))  # integral of |exp(A s) B - B|
-    area = h * abs(B) + drift  # integral of |exp(A s) B|
+) -> tuple[Array, Array]:
+    """How far from its chord the state is moved by a radius of one, and a wander of one.
+
+    The second comes from integrating by parts, which puts A B in the place of B.
+    """
+    h, m = steps[:, None, None, None], B.shape[2]
+    both = np.concatenate([B, A @ B], axis=2)
+    rate = A @ both
+    drift = h * (abs(Gamma @ rate) / 2 + bend @ abs(rate))  # integral of |exp(A s) B - B|
+    area = h * abs(both) + drift  # integral of |exp(A s) B|
     for level in range(len(steps) - 1):
         area[level + 1] = np.fmin(
             area[level + 1], area[level] + abs(Phi[level]) @ area[level]
         )
-    return np.fmin(2 * area, h * abs(B) / 2 + 2 * drift)
+    spread = np.fmin(2 * area[..., :m], h * abs(B) / 2 + 2 * drift[..., :m])
+    return spread, abs(B) + 2 * area[..., m:]

@@ -52,7 +52,7 @@ class Recording:
         if late is not None:
             sense = plan.at_times(late, [ops.record(readings, sensed)])
         runner, (x, mode) = Runner(*plant), self._start
-        runner.begin(np.pad(x, (0, len(states) - len(x))), mode, self.elapsed[-1])
+        runner.begin(np.append(x, np.zeros(len(states) - len(x))), mode, self.elapsed[-1])
         with check.allocating("the response", mend):
             loop = LoopDriver(plan, runner, states, inputs, self.times[0])
             outputs, modes = (
@@ -68,9 +68,9 @@ class Recording:
         read = rows if late is None else loop.recorded(readings)
         for start in range(0, len(rows), _CHUNK):
             part = slice(start, min(start + _CHUNK, len(rows)))
-            modes[part] = then = switching.modes_at(self.elapsed[part])
+            modes[part] = then = switching.modes_over(self.elapsed[part])
             if late is not None:
-                then = switching.modes_at(late[part])
+                then = switching.modes_over(late[part])
             gains = np.concatenate([system._C, system._D], axis=2)[:, :, : len(sensed)]
             outputs[part] = per_mode_product(gains, then, read[part, : len(sensed)])
         fields: dict[str, Any] = {}

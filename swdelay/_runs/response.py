@@ -286,7 +286,7 @@ class SwitchedResponse(ct.TimeResponseData):
 def per_mode_product(matrices: Array, modes: Indices, rows: Array) -> Array:
     """matrices[modes[k]] @ rows[k] for every k, without a matrix per row."""
     if (matrices == matrices[0]).all():
-        return np.einsum("ij,kj->ki", matrices[0], rows)
+        return rows @ np.ascontiguousarray(matrices[0].T)
     product = np.empty((len(rows), matrices.shape[1]))
     for mode, matrix in enumerate(matrices):
         active = modes == mode

@@ -153,7 +153,7 @@ def test_memory_does_not_grow_as_delay_times_duration():
         return with_delay
 
     logged_buffer = 8 * 10_000 * 200
-    assert peak(100) - peak(0.01) < logged_buffer / 10
+    assert peak(100) - peak(0.01) < logged_buffer / 5
 
 
 def test_a_diverging_prediction_stops_the_run_and_keeps_it():

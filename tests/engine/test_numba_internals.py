@@ -35,13 +35,42 @@ def relying_on(what, file):
         ) from error
 
 
-def test_the_pipeline_asks_for_small_code():
-    with relying_on("the lowering pass that marks functions optsize", "pipeline") as ours:
-        compact_double = numba.njit(pipeline_class=ours.Pipeline)(lambda x: 2 * x)
-        plain_double = numba.njit(lambda x: 2 * x)
-        assert compact_double(21) == plain_double(21) == 42
-        assert "optsize" in compact_double.inspect_llvm(compact_double.signatures[0])
-        assert "optsize" not in plain_double.inspect_llvm(plain_double.signatures[0])
+def test_the_pipeline_leaves_loops_of_unknown_length_alone():
+    def double(values):
+        for i in range(len(values)):
+            values[i] *= 2
+
+    with relying_on("the lowering pass that puts hints on loops", "pipeline") as ours:
+        products = []
+        for options in ({"pipeline_class": ours.Pipeline}, {}):
+            compiled, values = numba.njit(**options)(double), np.arange(3.0)
+            compiled(values)
+            assert values.tolist() == [0, 2, 4]
+            products.append(compiled.inspect_llvm(compiled.signatures[0]).count("fmul"))
+        assert products[0] == 1 < products[1]
+
+
+def test_lanes_are_vector_instructions_that_do_what_their_bodies_say():
+    with relying_on("the vector type and its operators", "lanes") as module:
+        lanes, put, blocks = module.lanes, module.put, module.blocks
+        larger, smaller, total = module.larger, module.smaller, module.total
+        filled, at_most, level_of = module.filled, module.at_most, module.level_of
+
+        def mix(table, out):
+            sums, small = filled(0.0), 0
+            for i in range(blocks(out)):
+                a, b = lanes(table, 1, 2, i), lanes(table, 0, 1, i)
+                sums += 2 * abs(a) - b * 0.5
+                put(larger(a, b) * smaller(a, 0.25) + b, out, i)
+                small += at_most(a, 1.0)
+            return total(sums), small, level_of(len(out)), level_of(0)
+
+        table = module.padded(np.random.default_rng(0).normal(size=(2, 3, 13)))
+        table[1, 2, 5] = 3
+        compiled, (ours, theirs) = numba.njit(mix), (module.zeros(13), module.zeros(13))
+        assert compiled(table, ours) == pytest.approx(mix(table, theirs))
+        assert ours == pytest.approx(theirs) and theirs[:13].all()
+        assert "<4 x double>" in compiled.inspect_llvm(compiled.signatures[0])
 
 
 def test_a_part_has_no_machine_code_and_counts_no_references():

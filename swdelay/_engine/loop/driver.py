@@ -43,12 +43,15 @@ class LoopDriver:
         self._items: dict[type, dict[Any, int]] = {
             kind: self._number(kind) for kind in (Model, Rows)
         }
-        self.models = {model: _start_model(model) for model in self._items[Model]}
+        late = {op.item for op in self._ops if op.kind in (layout.PREDICT, layout.PUSH)}
+        self.models = {
+            each: _start_model(each, each in late) for each in self._items[Model]
+        }
         self.signals = np.array(plan.initial)
         self.signals[layout.MODE] = self.plant.flow.cursor.mode
         self.signals[list(states)] = self.plant.flow.x
 
-        status = np.rec.array(
+        status = np.array(
             [(id(self), 0, NONE, 0, 0, self.plant.dt, abs(origin))], layout.STATUS
         )
         tasks = [
@@ -56,10 +59,11 @@ class LoopDriver:
         ]
         widest = max((len(op.ins) + len(op.outs) for op in self._ops), default=0)
         idle = _idle_model()
+        horizons = [getattr(m, "horizon", idle.horizon) for m in self.models.values()]
         self._loop = pin(
             Loop(
                 self.signals,
-                np.array(tasks, layout.TASK).view(np.recarray),
+                np.array(tasks, layout.TASK),
                 *self._lay_out(),
                 given=np.zeros(widest),
                 result=np.zeros(widest),
@@ -68,7 +72,7 @@ class LoopDriver:
                 inputs=np.array(inputs, dtype=np.int64),
                 readout=self.plant.readout,
                 models=shelve([m.flow for m in self.models.values()], idle.flow),
-                horizons=shelve([m.horizon for m in self.models.values()], idle.horizon),
+                horizons=shelve(horizons, idle.horizon),
                 tapes=shelve([_tape(rows) for rows in self._items[Rows]], _idle_tape()),
                 samples=np.zeros((DEGREE + 1, widest)),
                 status=status[0],
@@ -105,10 +109,11 @@ class LoopDriver:
             table.append(
                 (op.kind, k if callable(item) else item, start, middle, len(slots), count)
             )
-            numbers.append(np.ravel(op.numbers))
-            count += numbers[-1].size
+            if len(op.numbers):
+                numbers.append(np.asarray(op.numbers).ravel())
+                count += numbers[-1].size
         return (
-            np.array(table, layout.OPERATION).view(np.recarray),
+            np.array(table, layout.OPERATION),
             np.array(slots, np.int64),
             np.concatenate(numbers),
         )
@@ -216,7 +221,9 @@ class LoopDriver:
         return model.explain(halt, where)
 
 
-def _start_model(model: Model) -> Predictor:
+def _start_model(model: Model, late: bool) -> Any:
+    if not late:
+        return Runner(model.dynamics, model.dt)
     started = Predictor(model.dynamics, model.dt, model.whole, model.fraction, model.euler)
     if model.history is not None:
         started.push(model.history)

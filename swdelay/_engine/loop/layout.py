@@ -2,11 +2,10 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..._base import Array, Indices
 from ..data import EPS, Flow
 from ..horizon import Horizon
+from ..numba_internals.pinning import record
 
 # Times this close, relative to their size, differ only by rounding: 0.3 / 0.1 is 3.
 TIME_ROUNDING = 16 * EPS
@@ -20,7 +19,7 @@ SELECT, PREDICT, PUSH, HOLD = range(4, 8)
 PLAY, RECORD, REMEMBER, RECALL, SEND, RECEIVE, CHORD, FOLLOW = range(8, 16)
 SETTLE, READ, CALL = range(16, 19)
 
-OPERATION = np.dtype(
+OPERATION = record(
     [
         ("kind", "i8"),
         ("target", "i8"),  # which model, tape or row; for a JUMP, where to
@@ -31,7 +30,7 @@ OPERATION = np.dtype(
     ]
 )
 
-TASK = np.dtype(
+TASK = record(
     [
         ("alarm", "i8"),  # the signal that says when it is next due; -inf for always
         ("period", "f8"),  # if not zero, the alarm is kept at origin + count * period
@@ -42,7 +41,7 @@ TASK = np.dtype(
     ]
 )
 
-STATUS = np.dtype(
+STATUS = record(
     [
         ("owner", "i8"),  # key of the Python object that answers requests
         ("subject", "i8"),  # the tape or the function that a request is about

@@ -14,7 +14,7 @@ from .layout import TIME, Loop, Tape
 _SHORTEST_PIECE = 1e-9  # of the delay
 
 
-@inner
+@inlined
 def append(loop: Loop, item: int, values: Array) -> None:
     """Add a row to a tape, with these values at its end."""
     if loop.tapes[item].ends[1] == len(loop.tapes[item].rows):

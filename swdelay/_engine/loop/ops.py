@@ -64,14 +64,16 @@ def affine(
 
     With a `mode`, the matrices and the offset may have a first axis, which it picks from.
     """
-    blocks = [np.broadcast_to(offset, (*np.shape(offset)[:-1], len(outs)))[..., None]]
+    blocks = [np.atleast_1d(offset)[..., None]]
     for matrix, _ in terms:
         blocks.append(np.asarray(matrix) if np.ndim(matrix) else matrix * np.eye(len(outs)))
     count = max(len(block) if block.ndim == 3 else 1 for block in blocks)
-    maps = [np.broadcast_to(block, (count, *block.shape[-2:])) for block in blocks]
     ins = sum((slots for _, slots in terms), mode if count > 1 else ZERO)
-    table = np.concatenate(maps, axis=2)
-    assert table.shape[1:] == (len(outs), len(ins))
+    table, column = np.empty((count, len(outs), len(ins))), 0
+    for block in blocks:
+        table[..., column : column + block.shape[-1]] = block
+        column += block.shape[-1]
+    assert column == len(ins)
     return Op(layout.AFFINE, outs, ins, table, count)
 
 

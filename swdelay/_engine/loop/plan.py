@@ -35,12 +35,15 @@ class Plan:
 
     def signal(self, size: int) -> Slots:
         """New signals, which start at zero."""
-        return self.constant(np.zeros(size))
+        return self._place([0.0] * size)
 
     def constant(self, values: ArrayLike) -> Slots:
         """New signals, which keep these values until something writes them."""
+        return self._place(np.asarray(values).ravel().tolist())
+
+    def _place(self, values: list[float]) -> Slots:
         start = len(self.initial)
-        self.initial += np.ravel(values).tolist()
+        self.initial += values
         return tuple(range(start, len(self.initial)))
 
     def line(self, times: ArrayLike, pieces: Array, in_transit: int = 0) -> Rows:

@@ -1,25 +1,28 @@
 """How engine code is compiled and cached, and how it calls back into Python.
 
-An `entry` or `on_demand` function is compiled and cached by itself, when it is first
-reached. Compiled code calls it through a pointer, so a run compiles only what it meets.
-Such a function must annotate what it returns.
+An `entry`, `on_demand` or `by_size` function is compiled and cached by itself, when it is
+first reached. Compiled code calls it through a pointer, so a run compiles only what it
+meets. Such a function must annotate what it returns.
 """
 
 import sys
 import zlib
 from collections.abc import Callable
+from contextvars import copy_context
 from functools import cache, partial, wraps
+from math import inf
 from pathlib import Path
+from time import monotonic
 from typing import Any, TypeVar, cast, get_type_hints
 from weakref import WeakValueDictionary
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils, event, types
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin
 
+from .lanes import NARROW, WIDE, width
 from .pipeline import OPTIONS, Pipeline, compile_part
+from .teaching import teach
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,26 +32,15 @@ _SOURCE_STAMP = zlib.crc32(
 )
 
 _dispatchers: dict[str, Any] = {}
-_unannounced: dict[Any, str] = {}  # what to call the wait for each of those
-
-
-def teach(function: Any, returns: Callable[[tuple], Any], lower: Callable) -> None:
-    """Let compiled code call a function, given its type and its code for any arguments."""
-
-    class Call(AbstractTemplate):
-        key = function
-
-        def generic(self, arguments: Any, keywords: Any) -> Any:
-            arguments = tuple(map(types.unliteral, arguments))  # or each compiles anew
-            return returns(arguments)(*arguments)
-
-    infer_global(function, types.Function(Call))
-    lower_builtin(function, types.VarArg(types.Any))(lower)
+_subjects: dict[Any, str] = {}  # what to call the wait for each of those
 
 
 def inner(function: Function, *, inline: bool = False) -> Function:
     """Compile a function into each entry that needs it."""
-    compiled = cache(partial(compile_part, function, inline=inline))
+    for_lanes = cache(lambda arguments, _: compile_part(function, arguments, inline=inline))
+
+    def compiled(arguments: tuple) -> Any:
+        return for_lanes(arguments, width.get())
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         result = compiled(signature.args)
@@ -74,7 +66,19 @@ def on_demand(purpose: str) -> Callable[[Function], Function]:
     return partial(_separate, subject=f"its code for {purpose}", no_cpython_wrapper=True)
 
 
-def _separate(function: Function, subject: str, **options: Any) -> Function:
+def by_size(function: Function) -> Function:
+    """Compile a function of a flow apart for each number of states that fits one block.
+
+    With so few, setting up a loop costs several times its arithmetic. So there the axes
+    named "state" and "padded" get constant lengths, and LLVM writes their loops out.
+    All larger plants share one version, with wide blocks.
+    """
+    return _separate(function, "its engine", sized=True, no_cpython_wrapper=True)
+
+
+def _separate(
+    function: Function, subject: str, *, sized: bool = False, **options: Any
+) -> Function:
     if numba.config.DISABLE_JIT:
         return function
     name = f"{function.__module__}.{function.__qualname__}"
@@ -84,13 +88,13 @@ def _separate(function: Function, subject: str, **options: Any) -> Function:
         dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder is writable, so every process compiles
         dispatcher = numba.njit(**options)(function)
-    _dispatchers[name], _unannounced[dispatcher] = dispatcher, subject
+    _dispatchers[name], _subjects[dispatcher] = dispatcher, subject
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
         return dispatcher(*arguments)
 
-    teach(call, lambda _: _returned(function), partial(_call_by_pointer, name))
+    teach(call, lambda _: _returned(function), partial(_call_by_pointer, name, sized))
     return cast(Function, call)
 
 
@@ -100,24 +104,45 @@ def _returned(function: Any) -> Any:
     return numba.typeof(kind(*(field() for field in fields)))
 
 
-def _address(name: str, signature: Any) -> int:
+def _address(name: str, signature: Any, sized: bool, states: int) -> int:
     """Where a function's machine code is, once it has been loaded or compiled."""
-    _dispatchers[name].compile(signature.args)
-    result = _dispatchers[name].overloads[signature.args]
-    assert result.signature == signature, f"{name} is annotated wrongly"
+    extents = {"state": states, "padded": NARROW} if states else {}
+    arguments = tuple(
+        kind.knowing(**extents) if hasattr(kind, "knowing") else kind
+        for kind in signature.args
+    )
+    context = copy_context()
+    context.run(width.set, WIDE if sized and not states else NARROW)
+    context.run(_dispatchers[name].compile, arguments)
+    result = _dispatchers[name].overloads[arguments]
+    assert result.signature.return_type == signature.return_type, f"{name}'s annotation"
     return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
 
 
+@inlined
+def _few_states(flow: Any) -> int:
+    return len(flow.x) if len(flow.x) <= NARROW else 0
+
+
 def _call_by_pointer(
-    name: str, context: Any, builder: Any, signature: Any, arguments: Any
+    name: str, sized: bool, context: Any, builder: Any, signature: Any, arguments: Any
 ) -> Any:
+    """Each call keeps the addresses that it has asked for. Number 0 is for any size."""
     convention, shape = context.call_conv, (signature.return_type, signature.args)
-    slot = cgutils.add_global_variable(builder.module, cgutils.intp_t, name)
-    slot.linkage, slot.initializer = "internal", cgutils.intp_t(0)
+    word, states = cgutils.intp_t, cgutils.intp_t(0)
+    if sized:
+        count = context.get_function(_few_states, types.int64(shape[1][0]))
+        states = count(builder, arguments[:1])
+    slots = cgutils.add_global_variable(
+        builder.module, ir.ArrayType(word, NARROW + 1), name
+    )
+    slots.linkage, slots.initializer = "internal", ir.ArrayType(word, NARROW + 1)(None)
+    slot = builder.gep(slots, [word(0), states])
     with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(slot))):
 
         def box(api: Any) -> list[Any]:
-            return [api.unserialize(api.serialize_object(x)) for x in (name, signature)]
+            fixed = map(api.serialize_object, (name, signature, sized))
+            return [*map(api.unserialize, fixed), api.long_from_signed_int(states)]
 
         builder.store(_interpret(context, builder, _address, box), slot)
     kind = convention.get_function_type(*shape).as_pointer()
@@ -129,20 +154,22 @@ def _call_by_pointer(
 
 
 class _CompileNotice(event.Listener):
-    """Explains each pause of a first run."""
+    """Explains each pause of a first run. Pieces that follow each other are one pause."""
+
+    subject, ended = "", -inf
 
     def on_start(self, compilation: Any) -> None:
-        if subject := _unannounced.get(compilation.data["dispatcher"]):
-            for each in [key for key, value in _unannounced.items() if value == subject]:
-                del _unannounced[each]
+        subject = _subjects.get(compilation.data["dispatcher"])
+        if subject and (subject != self.subject or monotonic() > self.ended + 1):
+            self.subject = subject
             print(
-                f"swdelay is compiling {subject}. This takes some seconds, but only once "
-                "on this computer.",
+                f"swdelay is compiling {subject}. This takes some seconds, and is saved "
+                "for later runs.",
                 file=sys.stderr,
             )
 
     def on_end(self, compilation: Any) -> None:
-        pass
+        self.ended = monotonic()
 
 
 event.register("numba:compile", _CompileNotice())

@@ -5,8 +5,10 @@ flow. That made calls cost more than the arithmetic, and compiling several times
 pinned tuple reads the same in the source, but an attribute is loaded where it is used.
 """
 
+import ctypes
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from inspect import get_annotations
 from typing import Any, TypeVar, cast
 
 import numba
@@ -31,6 +33,16 @@ _WORD = ir.IntType(64)
 _WORDS_PER_ARRAY = 5  # its address and up to four extents
 
 
+def record(fields: list[tuple[str, str]]) -> np.dtype:
+    """A type of record whose fields are attributes, in Python as in compiled code."""
+    return np.dtype((np.record, fields))
+
+
+def address(array: Any) -> int:
+    """Where an array starts. It must be writable and in C order, or this raises."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array)) if array.size else 0
+
+
 def pin(fields: Fields) -> Fields:
     """A stand-in for a named tuple of C-ordered arrays, records, shelves and tuples."""
     return fields if numba.config.DISABLE_JIT else cast(Fields, _Pinned(fields))
@@ -48,7 +60,7 @@ class _Shelf:
     def __init__(self, items: Sequence[Any], like: Any) -> None:
         self._items = list(items)
         self._table = np.array([item._address for item in items], dtype=np.int64)
-        self._address = self._table.ctypes.data
+        self._address = address(self._table)
         self._numba_type_ = _ShelfType(like._numba_type_)
 
     def __getitem__(self, k: int) -> Any:
@@ -61,33 +73,40 @@ class _Shelf:
 class _Pinned:
     def __init__(self, fields: Any) -> None:
         self.__dict__.update(fields._asdict())  # which also keeps the arrays alive
-        self._table = np.array(list(_describe(fields)), dtype=np.int64)
-        self._address = self._table.ctypes.data
+        self._table = np.array(_describe(fields, []), dtype=np.int64)
+        self._address = address(self._table)
         if type(fields) not in _known_types:
             _known_types[type(fields)] = _PinnedType(numba.typeof(fields))
         self._numba_type_ = _known_types[type(fields)]
 
 
-def _describe(fields: Any) -> Iterator[list[int]]:
+def _describe(fields: Any, words: list[int]) -> list[int]:
     for field in fields:
-        if isinstance(field, tuple):
-            yield from _describe(field)
-        elif isinstance(field, _Pinned | _Shelf):
-            yield [field._address, 0, 0, 0, 0]
+        if isinstance(field, np.ndarray):
+            words += (address(field), *field.shape, 0, 0, 0)[:_WORDS_PER_ARRAY]
+        elif isinstance(field, tuple):
+            _describe(field, words)
         else:
-            array: Any = field.base if isinstance(field, np.void) else field
-            assert array.flags.c_contiguous and array.flags.writeable
-            yield [array.ctypes.data, *array.shape, 0, 0, 0][:_WORDS_PER_ARRAY]
+            start = address(field.base) if isinstance(field, np.void) else field._address
+            words += start, 0, 0, 0, 0
+    return words
 
 
 class _PinnedType(types.Type):
-    def __init__(self, fields: Any) -> None:
-        self.fields = fields
-        super().__init__(f"Pinned({fields})")
+    def __init__(self, fields: Any, extents: tuple[tuple[str, int], ...] = ()) -> None:
+        self.fields, self.extents = fields, extents
+        super().__init__(f"Pinned({fields}, {extents})")
+
+    def knowing(self, **extents: int) -> "_PinnedType":
+        """The type in which the axes with these names have constant lengths.
+
+        An array names its last axes in its annotation: Annotated[Array, "row", "column"].
+        """
+        return _PinnedType(self.fields, tuple(extents.items()))
 
     @property
     def mangling_args(self) -> tuple[str, tuple]:
-        return self.fields.instance_class.__name__, ()
+        return self.fields.instance_class.__name__, tuple(size for _, size in self.extents)
 
 
 class _ShelfType(types.Type):
@@ -120,7 +139,7 @@ class _PinnedAttribute(AttributeTemplate):
 
     def generic_resolve(self, pinned: _PinnedType, name: str) -> Any:
         field = pinned.fields[pinned.fields.fields.index(name)]
-        return _PinnedType(field) if isinstance(field, BaseTuple) else field
+        return _PinnedType(field, pinned.extents) if isinstance(field, BaseTuple) else field
 
 
 @infer_global(operator.getitem)
@@ -158,7 +177,10 @@ def _load(context: Any, builder: Any, pinned: _PinnedType, table: Any, name: str
     if isinstance(field, types.Record | _PinnedType | _ShelfType):
         return builder.inttoptr(word(0), context.get_value_type(field))
     array = context.make_array(field)(context, builder)
-    shape = [word(1 + axis) for axis in range(field.ndim)]
+    annotation = get_annotations(pinned.fields.instance_class).get(name)
+    axes = ([None] * field.ndim + [*getattr(annotation, "__metadata__", ())])[-field.ndim :]
+    known = dict(pinned.extents)
+    shape = [_WORD(known[a]) if a in known else word(1 + k) for k, a in enumerate(axes)]
     strides = [_WORD(field.dtype.bitwidth // 8)]
     for extent in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], extent))

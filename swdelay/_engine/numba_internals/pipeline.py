@@ -1,12 +1,14 @@
-"""A numba pipeline that optimises each function once, and asks LLVM for small code.
+"""A numba pipeline that optimises each function once, and keeps its loops plain.
 
 numba makes machine code of every function, and then optimises it again inside each caller,
 and inside each of theirs. Here a function stays as it was written until an entry point
 gathers all that it needs, which compiles several times sooner.
 """
 
+import gc
 from typing import Any
 
+from llvmlite import ir
 from numba.core import codegen, compiler, compiler_machinery, lowering, registry
 from numba.core import typed_passes as typed
 from numba.core import untyped_passes as untyped
@@ -38,6 +40,7 @@ class _Whole(_Library):
 
     def finalize(self) -> None:
         module, needed = self._final_module, list(dict.fromkeys(self._linking_libraries))
+        self._linking_libraries.clear()
         public = {each.name for each in module.functions if not each.is_declaration}
         for library in needed:
             if isinstance(library, _Part):
@@ -51,23 +54,30 @@ class _Whole(_Library):
         for function in module.functions:
             if not function.is_declaration and function.name not in public:
                 function.linkage = "internal"
-        self._linking_libraries = []
         super().finalize()
 
 
-class _SizeFirst(lowering.Lower):
+class _PlainLoops(lowering.Lower):
     """Loops here run over a few states. Unrolled and vectorised for long arrays, as they
     are by default, they take twice as long to compile and also run slower."""
 
-    def setup_function(self, description: Any) -> None:
-        super().setup_function(description)
-        self.function.attributes.add("optsize")
+    def lower_function_body(self) -> Any:
+        entry = super().lower_function_body()
+        one = ir.IntType(32)(1)
+        hints = [["llvm.loop.unroll.runtime.disable"], ["llvm.loop.isvectorized", one]]
+        nodes = [self.module.add_metadata(hint) for hint in hints]
+        loop = ir.MDValue(self.module, [], name=str(len(self.module.metadata)))
+        loop.operands = (loop, *nodes)  # LLVM wants a loop's hints to start with themselves
+        for block in self.function.blocks:
+            if isinstance(block.terminator, ir.Branch | ir.ConditionalBranch):
+                block.terminator.set_metadata("llvm.loop", loop)
+        return entry
 
 
 @compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
 class _Lowering(typed.NativeLowering):
     _name = "swdelay_lowering"
-    lowering_class = _SizeFirst
+    lowering_class = _PlainLoops
 
     def run_pass(self, state: Any) -> bool:
         kind = _Part if state.flags.no_compile else _Whole
@@ -82,6 +92,16 @@ _NEEDLESS = (untyped.InlineClosureLikes, typed.NopythonRewrites, typed.InlineOve
 
 class Pipeline(compiler.CompilerBase):
     """numba's own passes, with the lowering above."""
+
+    def compile_extra(self, function: Any) -> Any:
+        # Compiling makes millions of objects, and searching them for garbage is slow.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
 
     def define_pipelines(self) -> list[Any]:
         manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
