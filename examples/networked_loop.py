@@ -1,4 +1,4 @@
-"""Two unstable reactors share a network that serves the largest error first.
+"""Two unstable reactors share a lossy network that serves the largest error first.
 
 The states are the two temperature errors (K). Each reactor runs away by itself, and warms
 the other. Commands for heating or cooling (K/min) take DELAY to reach a gateway, which
@@ -6,11 +6,13 @@ can serve one reactor at a time: the one whose error is the larger. The other ge
 
     dT/dt = A T + e_i e_i' u(t - DELAY),    i = the index of the larger |T_i|.
 
-Assumptions: the delay is constant, no packet is lost, both temperatures reach the
-controller at once, and the gateway changes over only when the other error is larger by
-the factor MARGIN. All parameters are illustrative.
+Each packet comes up to JITTER early or late, so that some overtake others, and the share
+LOSS never comes. The controller knows only the mean delay.
 
-With the predictor, each command is for the reactor that will be served when it arrives.
+Assumptions: both temperatures reach the controller at once, and the gateway changes over
+only when the other error is larger by the factor MARGIN. All parameters are illustrative.
+
+With the predictor, most commands are for the reactor that will be served when they arrive.
 Without it, many arrive for the wrong one, and the errors grow.
 """
 
@@ -19,12 +21,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import swdelay as sd
-from swdelay.blocks import BDSim
 
 A = [[0.8, 0.2], [0.2, 0.5]]  # 1/min
 GAIN = 3  # 1/min
 MARGIN = 1.4
-DELAY = 1  # min
+DELAY, JITTER = 1, 0.03  # min
+LOSS = 0.1
 DT = 0.02  # min
 START = [1, -0.8]  # K
 
@@ -34,37 +36,29 @@ law = sd.MaxQuadratic(served, hysteresis=MARGIN**2 - 1)  # it compares the squar
 system = sd.SwitchedSystem(modes, law, DELAY)
 gains = [GAIN * only for only in served]
 
-
-def simulate(predict):
-    """The times, states, modes and commands of 10 min."""
-    sim = BDSim(sysargs=False, toolboxes=False, graphics=False, quiet=True)
-    bd = sim.blockdiagram()
-    clock = bd.clock(DT)
-    plant = bd.SWITCHEDPLANT(system, x0=START)
-    scheduler = bd.GAINSCHEDULER(gains)
-    network = bd.DELAYLINE(clock, DELAY)
-    bd.connect(scheduler, network)
-    bd.connect(network, plant)
-    bd.connect(plant.y, bd.NULL())
-    seen = plant
-    if predict:
-        seen = bd.PREDICTOR(clock, system, x0=START)
-        bd.connect(plant[0:2], seen[0:2])
-        bd.connect(scheduler, seen[2])
-    bd.connect(seen[0:2], scheduler[0:2])
-    bd.compile()
-    out = sim.run(bd, T=10, watch=[plant.mode, scheduler])
-    return out.t, out.x, out.y[:, 0], out.y[:, 1:]
+# Both runs meet the same network.
+times = np.arange(0, 10, DT)
+rng = np.random.default_rng(0)
+jitter = rng.uniform(-JITTER, JITTER, len(times))
+jitter[rng.random(len(times)) < LOSS] = np.inf
 
 
-runs = {"with the predictor": simulate(True), "without": simulate(False)}
+def regulate(feedback):
+    controller = feedback(system, gains, DT)
+    return sd.closed_loop_response(system, controller, times, START, jitter=jitter)
+
+
+runs = {
+    "with the predictor": regulate(sd.PredictorFeedback),
+    "without": regulate(sd.StateFeedback),
+}
 
 figure, axes = plt.subplots(2, sharex=True, figsize=(7, 4), layout="constrained")
-for name, (time, state, _, _) in runs.items():
+for name, run in runs.items():
     for reactor, ax in enumerate(axes):
-        ax.plot(time, state[:, reactor], label=name)
+        ax.plot(times, run.states[reactor], label=name)
         ax.set(ylabel=f"reactor {reactor} error (K)")
-    print(f"{name}: errors within {abs(state[time > 8]).max():.2g} K after 8 min")
+    print(f"{name}: errors within {abs(run.states[:, times > 8]).max():.2g} K after 8 min")
 axes[0].legend()
 axes[1].set(xlabel="time (min)")
 
