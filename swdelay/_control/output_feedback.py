@@ -18,7 +18,9 @@ from .transit import Transit
 
 
 class OutputFeedback(Controller):
-    """``U = C (reference - Y)`` for a python-control system C, such as a PI controller.
+    """Feedback through a python-control system C, such as a PI controller.
+
+    The command is ``U = C (reference - Y)``.
 
     Parameters
     ----------

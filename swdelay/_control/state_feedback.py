@@ -135,8 +135,9 @@ class ScheduledFeedback(Controller):
 
 
 class PredictorFeedback(ScheduledFeedback):
-    """``U = sign K_i P``, where P is the state one delay ahead and i its mode.
+    """Feedback of the state one delay ahead, by the gain of the mode there.
 
+    The command is ``U = sign K_i P``, for the predicted state P and its mode i.
     At every tick, P is predicted afresh from the measured or estimated state and from
     the commands in transit. Given a set point, each mode aims at its own equilibrium
     with those outputs.
@@ -209,7 +210,7 @@ class PredictorFeedback(ScheduledFeedback):
 
 
 class StateFeedback(ScheduledFeedback):
-    """``U = sign K_i X`` from the present state and mode, as if there were no delay.
+    """Feedback of the present state, ``U = sign K_i X``, as if there were no delay.
 
     The arguments are those of `PredictorFeedback`, less `method`.
 

@@ -16,7 +16,7 @@ Guard = tuple[Array, Array, float]
 
 
 class GuardLaw(Law):
-    """Mode i is active where each of its guards ``x' S x + c . x + d`` is at most zero.
+    """Mode i is active where each of its guards ``x' S x + c' x + d`` is at most zero.
 
     Runs find its switches exactly, and slide along its surfaces. Where regions overlap,
     the present mode lasts until the state leaves its region; with no present mode, the

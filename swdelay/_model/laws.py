@@ -180,14 +180,14 @@ class Ladder(Law):
 
 
 class Threshold(Ladder):
-    """The mode is the number of levels at or below ``direction . x``.
+    """The mode is the number of levels at or below ``direction @ x``.
 
     Parameters
     ----------
     direction : (state,) array
     levels : float or increasing (mode - 1,) array
     hysteresis : float
-        A mode is left when ``direction . x`` is this far past a level.
+        A mode is left when ``direction @ x`` is this far past a level.
 
     Examples
     --------

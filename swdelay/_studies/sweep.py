@@ -149,6 +149,7 @@ def sweep(
         With ``.plot()`` and these attributes:
 
         grid : dict of lists
+            The axes.
         values : array with one dimension for each axis of the grid, in their order
             Floats, with NaN where there is no result, if the function returns real
             numbers or truth values. Otherwise objects, with None there.
