@@ -23,7 +23,7 @@ class DelayLine(LineOnSolver, Parametrised, SampledBlock):
     Examples
     --------
     >>> from swdelay.blocks import BDSim
-    >>> bd = BDSim(sysargs=False, quiet=True).blockdiagram()
+    >>> bd = BDSim().blockdiagram()
     >>> line = bd.DELAYLINE(bd.clock(0.1), 0.55, interpolation="linear")
     >>> bd.connect(bd.TIME(), line.signal)
     """

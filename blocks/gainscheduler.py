@@ -20,7 +20,7 @@ class GainScheduler(Parametrised, FunctionBlock):
     Examples
     --------
     >>> from swdelay.blocks import BDSim
-    >>> bd = BDSim(sysargs=False, quiet=True).blockdiagram()
+    >>> bd = BDSim().blockdiagram()
     >>> scheduler = bd.GAINSCHEDULER([[1, 2], [3, 4]])
     >>> bd.connect(bd.CONSTANT([1, 1]), scheduler.x)
     >>> bd.connect(bd.CONSTANT(1), scheduler.mode)

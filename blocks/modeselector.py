@@ -19,7 +19,7 @@ class ModeSelector(SelectorOnSolver, Parametrised, FunctionBlock):
     Examples
     --------
     >>> from swdelay.blocks import BDSim
-    >>> bd = BDSim(sysargs=False, quiet=True).blockdiagram()
+    >>> bd = BDSim().blockdiagram()
     >>> relay = bd.MODESELECTOR(sd.Threshold(1, 0, hysteresis=0.5))
     >>> bd.connect(bd.WAVEFORM("sine"), relay.x)
     """

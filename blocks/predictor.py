@@ -32,7 +32,7 @@ class Predictor(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
     Examples
     --------
     >>> from swdelay.blocks import BDSim
-    >>> bd = BDSim(sysargs=False, quiet=True).blockdiagram()
+    >>> bd = BDSim().blockdiagram()
     >>> predictor = bd.PREDICTOR(bd.clock(0.01), sd.reference_example()[0], x0=[2, -1])
     >>> bd.connect(predictor.x_ahead, bd.PRINT())
     """

@@ -26,7 +26,7 @@ class SwitchedPlant(PlantOnSolver, Parametrised, ContinuousBlock):
     Examples
     --------
     >>> from swdelay.blocks import BDSim
-    >>> bd = BDSim(sysargs=False, quiet=True).blockdiagram()
+    >>> bd = BDSim().blockdiagram()
     >>> plant = bd.SWITCHEDPLANT(sd.reference_example(delay=0)[0], x0=[2, -1])
     >>> bd.connect(bd.STEP(), plant.u)
     """

@@ -17,6 +17,7 @@ extensions = [
     "sphinx-mathjax-offline",  # copies MathJax into the site
 ]
 templates_path = ["_templates"]
+exclude_patterns = ["_templates"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3

@@ -45,7 +45,7 @@ def draw(bd: Any, ax: Axes | None = None) -> Axes:
     Examples
     --------
     >>> from swdelay.blocks import BDSim, draw
-    >>> bd = BDSim(sysargs=False, quiet=True).blockdiagram()
+    >>> bd = BDSim().blockdiagram()
     >>> error, plant = bd.SUM("+-"), bd.LTI_SISO(1, [2, 1], name="plant")
     >>> bd.connect(bd.STEP(), error[0])
     >>> bd.connect(error, plant)
