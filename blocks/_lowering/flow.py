@@ -56,6 +56,10 @@ class Flow:
                     strict += [widened and choice in cells.strict] * len(flat)
                     self._guards[-1][k].append(range(start, len(strict)))
         self._flat = np.concatenate([np.zeros((0, equations.width)), *rows])
+        self._plain_ends = [
+            np.array([part[0].start, *(span.stop for span in part)])
+            for part in self._guards[1]
+        ]
         self._strict = np.array(strict, dtype=bool)
         self.most_guards = sum(
             max(map(len, part)) for kind in self._guards for part in kind
@@ -91,12 +95,15 @@ class Flow:
             notes=signals,
         )
 
-    def may_enter(self, notes: Array, part: int, choice: int, x: Array) -> bool:
-        guards = self._guards[1][part][choice]
-        if any(g in self._curves for g in guards):
-            return self._holds(notes, part, self._parts[part].cells.plain[choice], x, _NEAR)
-        rows, point = self._flat[guards.start : guards.stop] @ notes, np.append(x, 1)
-        return bool((rows @ point <= _NEAR * (abs(rows) @ abs(point))).all())
+    def near(self, notes: Array, part: int, x: Array) -> list[int]:
+        choices, point = self._guards[1][part], np.append(x, 1)
+        first, last = choices[0].start, choices[-1].stop
+        if any(first <= g < last for g in self._curves):
+            return list(range(len(choices)))
+        rows = self._flat[first:last]
+        beyond = rows @ (notes @ point) > _NEAR * abs(rows) @ (abs(notes) @ abs(point))
+        count = np.append(0, np.cumsum(beyond))[self._plain_ends[part] - first]
+        return np.flatnonzero(np.diff(count) == 0).tolist()
 
     def select(self, notes: Array, part: int, previous: int | None, x: Array) -> int:
         node = self._parts[part]
@@ -109,7 +116,7 @@ class Flow:
             and self._holds(notes, part, cells.widened[previous], x, ROUNDING)
         ):
             return previous
-        near = [k for k in range(len(cells.plain)) if self.may_enter(notes, part, k, x)]
+        near = self.near(notes, part, x)
         for slack in (0, ROUNDING):
             for choice in reversed(near):
                 if self._holds(notes, part, cells.plain[choice], x, slack):

@@ -54,6 +54,15 @@ def _rule_of(block: Any) -> Rule | None:
     return None
 
 
+def _surely_moves(block: Any) -> bool:
+    """Saves an attempt in the usual case, a line with no clock after a state."""
+    return (
+        getattr(block, "_needs_engine", False)
+        and block.sources[0].blockclass == "continuous"
+        and not block.inports[0].port
+    )
+
+
 def lower(diagram: Any, simstate: Any) -> Net:
     """The net of a diagram for one run. Raises NotLowerable."""
     diagram.evaluate(diagram.initial_state_map(), 0.0, sinks=False)  # for the ports' forms
@@ -67,7 +76,7 @@ def lower(diagram: Any, simstate: Any) -> Net:
     fed = [block for group in later for block in group]
     sources = [block for block in first if not isgeneratorfunction(rules[block])]
     order = dict.fromkeys([*sources, *fed, *first, *diagram.blocklist])
-    promoted: set[Any] = set()
+    promoted = set(filter(_surely_moves, diagram.blocklist))
     while True:
         net, begun = Net(diagram, simstate, promoted), dict[Any, Any]()
         for net.block, rule in rules.items():

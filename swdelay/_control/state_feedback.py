@@ -18,6 +18,8 @@ from .setpoint import Equilibria, read_tracked
 from .statement import Interface, Ports, Statement
 from .transit import Transit
 
+_MOST_FOLDS = 30  # exp(30) times a double's rounding is 0.2%
+
 
 class ScheduledFeedback(Controller):
     """Feedback of a state, measured or estimated, by the gain of its mode."""
@@ -193,6 +195,16 @@ class PredictorFeedback(ScheduledFeedback):
             raise ValueError(
                 f'method="euler" needs one delay for all inputs, got delay='
                 f'{model.delay.tolist()}; use method="exact"'
+            )
+        growth = np.linalg.eigvals(model._A).real.max(axis=1, initial=-np.inf)
+        if (
+            growth.min() > 0
+            and (folds := growth.max() * self._interface.lookback) > _MOST_FOLDS
+        ):
+            check.warn(
+                f"model: every mode is unstable, and over the delay an error can grow by "
+                f"exp({folds:.3g}), so rounding alone may ruin the prediction; no "
+                "predictor can bridge a delay this long"
             )
         self._set(method=method)
 

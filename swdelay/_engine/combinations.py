@@ -19,11 +19,11 @@ from .tables import SERIES_REACH, Modes, rates_of, tabulate
 
 _MOST_BYTES = 2**29  # of the tables, of which only the places in use take real memory
 _FEWEST_PLACES, _MOST_PLACES = 64, 4096
-_SPARE_LEVELS = 20  # later modes may be 2^20 times as stiff as the first
-_SERIES_BEFORE_TABLES = 300  # steps that cost about as much as building the tables
+_SPARE_LEVELS = 40  # later modes may be 2^40 times as stiff as the first
 _REFUSALS = 10  # a mode that is asked for this often is cheaper built than refused
 _FEW_CHOICES = 8  # unless its part is a long table, which would fill every place
 _TABLES = Modes._fields[Modes._fields.index("wait") + 1 :]
+_OF_INPUTS = "spread", "sway"  # empty, since a diagram's held signals are states
 
 Key = tuple[tuple[int, ...], tuple[float, ...]]  # each part's choice, and parameters
 
@@ -51,8 +51,8 @@ class Composer(Protocol):
 
     def compose(self, key: Key, x: Array) -> Combination: ...
 
-    def may_enter(self, notes: Any, part: int, choice: int, x: Array) -> bool:
-        """False only if x is clearly outside that choice's plain region."""
+    def near(self, notes: Any, part: int, x: Array) -> list[int]:
+        """A part's choices, in order, less some whose plain region is far from x."""
 
     def select(self, notes: Any, part: int, previous: int | None, x: Array) -> int:
         """A part's choice at x."""
@@ -148,8 +148,13 @@ class Combinations(Runner):
         starts = self.flow.guards.choices
         part = int(np.searchsorted(starts, choice, "right")) - 1
         local, composer = choice - int(starts[part]), self._composer
-        if not composer.may_enter(self._built[place][1], part, local, self.flow.x):
-            self._refused[place, choice] += composer.choices[part] <= _FEW_CHOICES
+        near = composer.near(self._built[place][1], part, self.flow.x)
+        if local not in near:
+            if composer.choices[part] > _FEW_CHOICES:
+                below = max((k for k in near if k < local), default=NONE)
+                self.flow.cursor.choice = starts[part] + below + 1
+                return NONE
+            self._refused[place, choice] += 1
             if self._refused[place, choice] < _REFUSALS:
                 return NONE
         other = self.flow.guards.links[place, choice] = self._changed(place, part, local)
@@ -170,11 +175,11 @@ class Combinations(Runner):
         self._places[key], self._built[place] = place, (key, new.notes)
         A, count, self.readout[place] = new.rates[:, :-1], len(new.d), new.readout
         if (halvings := self._halvings(A)) > self._finest:
-            raise Stopped("a mode is a million times as fast as the first; slow it")
+            raise Stopped("a mode is 1e12 times as fast as the first; slow it")
         n, curved = len(A), new.S.shape[1]
         modes.A[place, :, :n], modes.offsets[place, :n] = A.T, new.rates[:, -1]
         modes.series_level[place] = self._finest - halvings
-        modes.wait[place] = _SERIES_BEFORE_TABLES
+        modes.wait[place] = 100 + 300_000 // (100 + n * n)  # as costly as the tables
 
         start, parts = place * self._composer.most_guards, len(key[0])
         own = slice(start, start + count)
@@ -212,8 +217,9 @@ class Combinations(Runner):
 
 def _blank_modes(places: int, n: int, steps: Array) -> Modes:
     A, B, offsets = zeros(places, n, n), zeros(places, 0, n), zeros(places, n)
-    like = tabulate(np.zeros((1, n, n)), np.zeros((1, n, 0)), np.zeros((1, n)), 1.0, 0)
-    tables = (zeros(places, len(steps), *getattr(like, name).shape[2:]) for name in _TABLES)
+    tables = (
+        zeros(places, len(steps), n * (name not in _OF_INPUTS), n) for name in _TABLES
+    )
     series_level, wait = np.zeros((2, places), dtype=np.int64)
     return Modes(A, B, offsets, steps, series_level, wait, *tables)
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._base import Array
-from .data import EPS, LARGEST, NONE, PLAIN, WIDENED, Flow, Guards
+from .data import EPS, LARGEST, NONE, PLAIN, SMALLEST, WIDENED, Flow, Guards
 from .numba_internals.compiled import (
     ASK_LAW,
     BUILD_MODE,
@@ -65,10 +65,13 @@ def contains(guards: Guards, kind: int, mode: int, part: int, x: Array) -> bool:
 
 @inner
 def entered(flow: Flow, mode: int, part: int, choice: int) -> int:
-    """The mode with one choice changed, or NONE if that choice cannot be entered here."""
-    other = flow.guards.links[mode, choice]
+    """The mode with one choice changed, or NONE if that choice cannot be entered here.
+
+    A search goes on below cursor.choice, which Python lowers to skip most of a long table.
+    """
+    other, flow.cursor.choice = flow.guards.links[mode, choice], choice
     if other == NONE:
-        flow.cursor.subject, flow.cursor.choice = mode, choice
+        flow.cursor.subject = mode
         other = call_python(flow.cursor.owner, BUILD_MODE)
     if other == NONE or not contains(flow.guards, PLAIN, other, part, flow.x):
         return NONE
@@ -87,8 +90,8 @@ def choose(flow: Flow, mode: int, first_part: int) -> int:
         if fresh or not contains(guards, WIDENED, mode, part, flow.x):
             other, choice = NONE, guards.choices[part + 1]
             while other == NONE and choice > guards.choices[part]:
-                choice -= 1
-                other = entered(flow, mode, part, choice)
+                other = entered(flow, mode, part, choice - 1)
+                choice = flow.cursor.choice
             if other == NONE:
                 return NONE
             mode = other
@@ -201,9 +204,10 @@ def project(guards: Guards, g: int, x: Array, direction: Array, limit: float) ->
 def settle(value: float, before: float) -> float:
     """Zero if the value is all that rounding left of `before`.
 
-    A surface such as x[0] = 0 has no terms to cancel, so only a true zero is on it.
+    A surface such as x[0] = 0 has no terms to cancel, so only a true zero is on it. The
+    floor ends switches that close in on a point, before they reach the denormal numbers.
     """
-    return 0.0 if abs(value) <= 8 * EPS * abs(before) else value
+    return 0.0 if abs(value) <= 8 * EPS * abs(before) + SMALLEST**2 else value
 
 
 @inlined

@@ -64,9 +64,11 @@ def next_motion(flow: Flow, mode: int, arrived: int) -> Motion:
 def _add_neighbours(flow: Flow, mode: int, part: int) -> None:
     """Add the modes in which one part has chosen otherwise, and the later ones follow."""
     guards = flow.guards
-    for choice in range(guards.choices[part + 1] - 1, guards.choices[part] - 1, -1):
+    choice = guards.choices[part + 1]
+    while choice > guards.choices[part]:
+        choice -= 1
         if choice != guards.chosen[mode, part]:
-            other = entered(flow, mode, part, choice)
+            other, choice = entered(flow, mode, part, choice), flow.cursor.choice
             if other != NONE:
                 _add(flow.work.tried, choose(flow, other, part + 1))
 

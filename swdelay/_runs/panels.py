@@ -13,6 +13,7 @@ from .._base import checks as check
 
 DASHES = ("-", "--", ":", "-.")
 MOST_IN_LEGEND = 12
+_MOST_TO_AVOID = 50_000  # points; finding the legend a free corner among more is slow
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,4 +164,6 @@ def _draw(
     axes.margins(x=0)
     axes.grid(True, alpha=0.3)
     if 0 < len(axes.lines) <= MOST_IN_LEGEND:
-        axes.legend(loc="upper right", fontsize="small")
+        axes.legend(
+            loc="best" if len(time) <= _MOST_TO_AVOID else "upper right", fontsize="small"
+        )

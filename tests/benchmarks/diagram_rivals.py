@@ -3,6 +3,7 @@
 Each function builds its diagram, and returns a job that runs it and gives the final output.
 """
 
+import logging
 from math import exp, factorial
 
 import numpy as np
@@ -105,6 +106,7 @@ def equation_in_jaxonomy():
     import jaxonomy
     from jaxonomy import library
 
+    logging.getLogger("jaxonomy").setLevel(logging.ERROR)
     builder = jaxonomy.DiagramBuilder()
     x, line, twice, rate = (
         builder.add(block)

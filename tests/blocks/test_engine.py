@@ -355,3 +355,43 @@ def test_the_reference_loop_in_nanoseconds():
         system, sd.PredictorFeedback(system, gains, 0.01), 3, [2, -1]
     )
     assert_allclose(exact(bd, 3e-9).x[-1], expected.x[:, -1], rtol=1e-10)
+
+
+def test_switches_that_close_in_on_the_origin_end_there():
+    # The twisting controller gets there in finite time, after endlessly many switches.
+    bd = SIM.blockdiagram()
+    x, v, friction = bd.INTEGRATOR(x0=1), bd.INTEGRATOR(), bd.SIGN()
+    chain(bd, v, x, bd.SIGN(), spring := bd.GAIN(2))
+    bd.connect(v, friction)
+    bd.connect(summed(bd, "--", spring, friction), v)
+    out = exact(bd, 20)
+    arrival = 2**0.5 * (4 / 3) / (1 - 3**-0.5)
+    assert (out.x[out.t > arrival + 1e-9] == 0).all() and out.x[out.t < arrival - 1e-3].any(
+        1
+    ).all()
+
+
+def test_a_long_table():
+    bd, points = SIM.blockdiagram(), np.linspace(-2, 2, 1001)
+    table = bd.INTERPOLATE(x=points, y=points**2)
+    chain(
+        bd,
+        summed(bd, "++", bd.RAMP(T=0, off=-2), bd.STEP(T=0.2, on=3.0)),
+        table,
+        bd.INTEGRATOR(),
+    )
+    parts = points[:51], points[800:851]
+    assert exact(bd, 0.4).x[-1, 0] == pytest.approx(
+        sum(np.trapezoid(p**2, p) for p in parts), rel=1e-12
+    )
+
+
+def test_a_line_takes_a_signal_that_is_only_rounding():
+    bd = SIM.blockdiagram()
+    sine = bd.WAVEFORM("sine")
+    lag = bd.LTI_SISO(1, [1, 1])
+    twice = bd.LTI_SS(np.array([[-1.0]]), np.array([0.1]), np.array([10.0]))
+    bd.connect(sine, lag, twice)
+    chain(bd, summed(bd, "+-", lag, twice), bd.INTEGRATOR(), line := bd.DELAYLINE(None, 1))
+    out = exact(bd, 20, watch=[line])
+    assert abs(out.y).max() < 1e-13 and len(out.t) < 2000

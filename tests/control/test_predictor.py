@@ -149,3 +149,8 @@ def test_a_copy_of_a_running_controller_runs_on_its_own(clone):
     twin = clone(running)
     ours = [running.step([2, -1]) for _ in range(3)]
     assert_allclose([twin.step([2, -1]) for _ in range(3)], ours, rtol=1e-12)
+
+
+def test_a_delay_that_rounding_cannot_bridge_warns():
+    with pytest.warns(UserWarning, match=r"exp\(38\).*rounding"):
+        sd.PredictorFeedback(*sd.reference_example(20), 0.01)

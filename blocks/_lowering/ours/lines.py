@@ -95,7 +95,7 @@ def _transport(net: Net, block: Any, width: int) -> Iterator[None]:
         return
     net.wanted.add(block)
     longest = min(delay, net.span)
-    memory = net.signal(np.r_[0, 0, longest, np.zeros(width * (polynomials.DEGREE + 2))])
+    memory = net.signal(np.r_[0, 0, longest, 0, np.zeros(width * (polynomials.DEGREE + 2))])
     follow = ops.follow(tape, net.readout(signal), memory, delay, block.tolerance, longest)
 
     def when(operations: list[Any]) -> None:

@@ -44,6 +44,8 @@ def flow_until(loop: Loop, until: float) -> None:
         left = flow.cursor.left
         if left == NONE:  # at a pause the signals keep the old mode, until SETTLE
             signals[MODE] = mode
+        else:
+            loop.status.breaks += 1
     signals[TIME] = now + (duration - left) if left > slack(loop, until) else until
 
 
@@ -51,6 +53,8 @@ def flow_until(loop: Loop, until: float) -> None:
 def settle(loop: Loop) -> None:
     """Take up the motion that goes with the signals as they are now."""
     flow, cursor, guards = loop.flow, loop.flow.cursor, loop.flow.guards
+    for i in range(len(flow.x)):
+        loop.status.breaks += flow.x[i] != loop.signals[loop.states[i]]
     _load(loop)
     mode = mode_at(flow, cursor.mode)
     unsure = cursor.partner != NONE
@@ -58,6 +62,7 @@ def settle(loop: Loop) -> None:
         unsure |= side(guards, g, flow.x) + is_strict(guards, g) > 0
     if unsure:  # where the state is going decides
         mode = hold(flow, mode, loop.signals[TIME], 0.0)
+    loop.status.breaks += mode != loop.signals[MODE]
     cursor.mode = loop.signals[MODE] = mode
 
 

@@ -48,6 +48,7 @@ STATUS = record(
         ("operation", "i8"),  # the one under way, or NONE while flowing
         ("acted", "i8"),  # whether the tasks of the present instant are done
         ("stopped", "i8"),
+        ("breaks", "i8"),  # how often the flow has switched, or its state has jumped
         ("dt", "f8"),  # the step that the flow's tables hold exactly
         ("scale", "f8"),  # times are rounded as if they were at least this large
     ]

@@ -17,9 +17,10 @@ from ..numba_internals.compiled import (
     inlined,
 )
 from . import layout
+from .following import follow
 from .instants import read_row, settle
 from .layout import MODE, Loop
-from .lines import append, chord, follow, receive, send
+from .lines import append, chord, receive, send
 
 
 @entry

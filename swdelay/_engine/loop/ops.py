@@ -156,7 +156,7 @@ def follow(
     longest: float,
 ) -> Op:
     """Send rows of the readout as polynomial pieces. It must come last in its instant."""
-    numbers = [delay, tolerance, len(rows), *rows, longest]
+    numbers = [delay, tolerance, longest, len(rows), *rows]
     return Op(layout.FOLLOW, memory, memory, numbers, line)
 
 
