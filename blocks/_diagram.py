@@ -46,6 +46,19 @@ class Diagram(BlockDiagram):
         finally:
             self._asks_ports, self._edited = False, False
 
+    def connect(self, start: Any, *ends: Any, **options: Any) -> Any:
+        for plug, wanted in ((start, True), *((end, False) for end in ends)):
+            name, is_output = getattr(plug, "__dict__", {}).get("named", ("", wanted))
+            if is_output != wanted:
+                side, other = (
+                    ("an output", "input") if is_output else ("an input", "output")
+                )
+                check.warn(
+                    f"{plug.block.name}.{name} is {side}, so its {other} {plug.port} is "
+                    "wired instead; connect takes an output first, and then inputs"
+                )
+        return super().connect(start, *ends, **options)
+
     def add_block(self, block: Any) -> Any:
         self._edited = True
         return super().add_block(block)

@@ -8,7 +8,7 @@ from swdelay._base import Array
 from swdelay._base import checks as check
 from swdelay._model import TIME_ROUNDING, signals
 
-from ._wiring import connected, readers
+from ._wiring import connected, is_line, readers
 
 
 def sampled_history(
@@ -98,8 +98,3 @@ class KnowsHistory:
         if table and line.clock is not None and self._transit()[2] != line.clock.T:
             raise ValueError("the samples belong to another clock")
         return commands
-
-
-def is_line(block: Any) -> bool:
-    """Whether a block is a DELAYLINE."""
-    return getattr(block, "_delays_its_input", False)

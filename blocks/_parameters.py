@@ -47,6 +47,20 @@ class Parametrised:
             if isinstance(getattr(type(self), name, None), Parameter):
                 self.add_param(name, coerce=False)
 
+    def __getattr__(self, name: str) -> Any:
+        """A port by its name. bdsim keeps only its number, so we note its side."""
+        inputs, outputs = (
+            vars(self).get(f"_{side}port_names") or [] for side in ("in", "out")
+        )
+        if name not in (*inputs, *outputs):
+            ports = f"; its inputs are {inputs} and its outputs {outputs}" * bool(outputs)
+            raise AttributeError(
+                f"{type(self).__name__!r} object has no attribute {name!r}{ports}"
+            )
+        plug = super().__getattr__(name)  # type: ignore[misc]
+        plug.named = name, name in outputs
+        return plug
+
     def compile(self) -> None:
         super().compile()  # type: ignore[misc]
         self._changed = False
@@ -78,9 +92,9 @@ def port_sizes(system: Any) -> tuple[int, int]:
     return system.nstates, system.ninputs
 
 
-def check_clock(clock: Any) -> float:
+def check_clock(clock: Any, also: str = "") -> float:
     """The period of a bdsim clock."""
-    check.instance(clock, bdsim.Clock, "clock", "make one with bd.clock(dt)")
+    check.instance(clock, bdsim.Clock, "clock", "make one with bd.clock(dt)" + also)
     return check.number(clock.T, "the period of clock", positive=True)
 
 

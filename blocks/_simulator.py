@@ -168,6 +168,11 @@ class BDSim(bdsim.BDSim):
         """Apply `setparam=` and ``--set``, as `run` does before it starts the blocks."""
         for block in bd.blocklist:
             block._running = False  # bdsim clears this only when it closes figures
+        for subsystem in bd.subsystems.values():
+            # bdsim takes `pid.P = 5` for a new attribute, and leaves the gain inside alone.
+            for name, parameter in subsystem._parameters.items():
+                if parameter.forward is not None and name in vars(subsystem):
+                    subsystem.set_param(name, vars(subsystem).pop(name))
         super().update_parameters(bd, values)
         refresh(bd)
         context = self._get_context()

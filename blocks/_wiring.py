@@ -51,11 +51,38 @@ def signal_names(plug: Any, name: str | None = None) -> list[str]:
     """Such as "gain.0", "plant.mode" or "plant.x[1]", for each entry of an output."""
     block = plug.block
     if name is None:
-        port = block._outport_names[plug.port] if block._outport_names else plug.port
-        name = f"{block.name}.{port}" if block.nout > 1 else str(block.name)
+        outer = (  # a subsystem, such as a PID, lends its name to what it puts out
+            (subsystem, k)
+            for subsystem in block.bd.subsystems.values()
+            for k, inner in enumerate(subsystem.outports)
+            if inner
+            and (inner.block, inner.port) == (block, plug.port)
+            and block.name.startswith(f"{subsystem.name}/")
+        )
+        owner, k = next(outer, (block, plug.port))
+        port = owner._outport_names[k] if owner._outport_names else k
+        name = f"{owner.name}.{port}" if owner.nout > 1 else str(owner.name)
     value = block.outport_slot(plug.port).value
     size = value.size if isinstance(value, np.ndarray) else 1
     return [name] if size == 1 else [f"{name}[{k}]" for k in range(size)]
+
+
+def check_sensor(block: Any, wants_state: bool) -> None:
+    """Warn if a block's first input is a plant's y where it needs x, or the reverse."""
+    plug = block.inports[0]
+    if is_line(plug.block):
+        plug = plug.block.inports[0]
+    plant = plug.block
+    if getattr(plant, "external_mode", None) is None or plug.port != 2 * wants_state:
+        return
+    C = plant.system._C
+    if C.shape[1] == C.shape[2] and (np.eye(C.shape[1]) == C).all():
+        return
+    got, wanted = ("y", "state x") if wants_state else ("x", "outputs y")
+    check.warn(
+        f"{block.name} takes {plant.name}.{got} for the plant's {wanted}, and they differ; "
+        f"wire {plant.name}.{wanted[-1]}" + ", or use an observer" * wants_state
+    )
 
 
 def pull(plug: Any, t: float, state_of: Callable[[Any], Any]) -> Any:
@@ -93,3 +120,8 @@ def connected(block: Any) -> Iterator[Any]:
         yield each
         downstream = (b for port in range(each.nout) for b in readers(each, port))
         found += [b for b in dict.fromkeys([*each.sources, *downstream]) if b not in found]
+
+
+def is_line(block: Any) -> bool:
+    """Whether a block is a DELAYLINE."""
+    return getattr(block, "_delays_its_input", False)

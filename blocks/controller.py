@@ -17,7 +17,7 @@ from ._bdsim_solver.timeline import CONTROL
 from ._history import KnowsHistory
 from ._parameters import OwnClock, Parameter, Parametrised
 from ._tick import Step, Tick
-from ._wiring import readers
+from ._wiring import check_sensor, readers
 from .modeselector import ModeSelector
 from .switchedplant import SwitchedPlant
 
@@ -88,6 +88,7 @@ class Controller(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
 
     def _state(self, plan: Plan) -> Tick:
         self._check_wiring()
+        check_sensor(self, self.controller._interface.reads_state)
         controller = self.controller
         statement = controller._state(plan, self._commands_in_transit())
         ports, plugs = (

@@ -72,7 +72,7 @@ class DelayLine(LineOnSolver, Parametrised, SampledBlock):
     @Parameter
     def clock(self, value: Any) -> Any:
         if value is not None:
-            check_clock(value)
+            check_clock(value, ", or pass None for a true transport delay")
         return self._keep("clock", value)
 
     @Parameter

@@ -16,6 +16,7 @@ from ._bdsim_solver.timeline import OBSERVE
 from ._history import KnowsHistory
 from ._parameters import Parameter, Parametrised, check_even_clock, port_sizes
 from ._tick import Step, Tick
+from ._wiring import check_sensor
 
 
 class Observer(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
@@ -96,6 +97,7 @@ class Observer(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
         self._shown = [x, np.zeros(1), load][: 2 + self.observer.load]
 
     def _state(self, plan: Plan) -> Tick:
+        check_sensor(self, wants_state=False)
         system, n = self.system, self.system.nstates
         y, u = plan.signal(system.noutputs), plan.signal(system.ninputs)
         transit = Transit(

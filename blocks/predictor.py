@@ -17,6 +17,7 @@ from ._bdsim_solver.timeline import PREDICT
 from ._history import KnowsHistory
 from ._parameters import Parameter, Parametrised, check_even_clock, check_option, port_sizes
 from ._tick import Step, Tick
+from ._wiring import check_sensor
 
 
 class Predictor(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
@@ -117,6 +118,7 @@ class Predictor(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
         self._shown = [x, np.zeros(1)]
 
     def _state(self, plan: Plan) -> Tick:
+        check_sensor(self, wants_state=True)
         system, n, m = self.system, self.system.nstates, self.system.ninputs
         dynamics = with_loads(system) if self.load else system._dynamics
         transit = Transit(

@@ -11,9 +11,8 @@ from swdelay._base import checks as check
 from swdelay._model import SwitchedSystem, check_system
 
 from ._bdsim_solver.plant import PlantOnSolver
-from ._history import is_line
 from ._parameters import Parameter, Parametrised, check_option, port_sizes
-from ._wiring import connected, readers
+from ._wiring import connected, is_line, readers
 
 
 class SwitchedPlant(PlantOnSolver, Parametrised, ContinuousBlock):

@@ -62,8 +62,37 @@ def diagram_response(bd: Any, timepts: ArrayLike, watch: Any = None) -> ct.TimeR
     attempt = Attempt(None, report)
     quiet = {"quiet": True, "graphics": False, "animation": False, "hold": False}
     end = float(report.times[-1])
-    bd.runtime._attempt(attempt, bd, end, None, None, _TIGHT, watch=list(watch), **quiet)
+    bd.runtime._attempt(
+        attempt,
+        bd,
+        end,
+        None,
+        None,
+        _TIGHT,
+        watch=[_port(bd, each) for each in watch],
+        **quiet,
+    )
     return attempt.deliver(bd, DiagramResponse(bd, report, attempt))
+
+
+def _port(bd: Any, watched: Any) -> Any:
+    """A name such as "plant.y" as its port. bdsim reads the rest, such as "plant[2]"."""
+    if not isinstance(watched, str) or watched.partition("[")[0] in {
+        *bd.blocknames,
+        *bd.subsystems,
+    }:
+        return watched
+    ports = {
+        f"{block.name}.{name}": block[k]
+        for block in bd.blocklist
+        for k, name in enumerate(block._outport_names or range(block.nout))
+    }
+    if watched not in ports:
+        names = [
+            signal_names(b[k])[0].split("[")[0] for b in bd.blocklist for k in range(b.nout)
+        ]
+        raise ValueError(f"watch must name outputs among {names}, got {watched!r}")
+    return ports[watched]
 
 
 def _times(bd: Any, timepts: ArrayLike) -> Array:

@@ -168,3 +168,46 @@ def test_run_compiles_what_is_new_and_names_a_loose_input(capsys):
     bd.connect(plant.x, bd.ZOH(bd.clock(1e-12)))
     with pytest.raises(ValueError, match="ticks of 1e-12"):
         sim.run(bd, 2)
+
+
+def test_a_pid_is_tuned_by_its_attributes_and_watched_by_its_name():
+    bd = SIM.blockdiagram()
+    pid = bd.PID(P=2, I=1, name="pid")
+    bd.connect(bd.CONSTANT(0), pid[0])
+    bd.connect(bd.CONSTANT(1), pid[1])
+    for gain in (3, 5):
+        pid.P = gain
+        assert diagram_response(bd, [0, 1], [pid]).outputs["pid"].tolist() == pytest.approx(
+            [gain, gain + 1]
+        )
+
+
+def test_ports_are_watched_by_name_and_wired_on_their_own_side():
+    bd = SIM.blockdiagram()
+    plant = bd.SWITCHEDPLANT(sd.SwitchedSystem(ct.ss(0, 1, 3, 0)), name="tank")
+    with pytest.warns(UserWarning, match=r"tank\.x is an output, so its input 0"):
+        bd.connect(bd.CONSTANT(1), plant.x)
+    assert diagram_response(bd, [0, 2], ["tank.y"]).outputs[0, -1] == pytest.approx(6)
+    with pytest.raises(ValueError, match=r"watch must name.*tank\.mode"):
+        diagram_response(bd, 1, ["tank.level"])
+    with pytest.raises(AttributeError, match=r"inputs are \['u'\]"):
+        plant.level  # noqa: B018
+
+
+@pytest.mark.parametrize(
+    ("sensor_delay", "message"),
+    [
+        (0, r"takes tank\.y for the plant's state x"),
+        (1, "output_delay of 1.*DELAYLINE after it"),
+    ],
+)
+def test_a_sensor_that_is_wired_wrongly_warns(sensor_delay, message):
+    system = sd.SwitchedSystem(ct.tf(1, [5, 1]), delay=3, output_delay=sensor_delay)
+    bd = SIM.blockdiagram()
+    plant = bd.SWITCHEDPLANT(system, name="tank")
+    controller = bd.CONTROLLER(sd.PredictorFeedback(system, 0.8, 0.1))
+    bd.connect(plant.x if sensor_delay else plant.y, controller.measurement)
+    bd.connect(bd.CONSTANT(1), controller.reference)
+    chain(bd, controller, bd.DELAYLINE(None, 3), plant.u)
+    with pytest.warns(UserWarning, match=message):
+        diagram_response(bd, 1)
