@@ -21,8 +21,7 @@ from .zones import Zone
 MARGIN = 1e-9
 # A small price keeps unknowns from drifting to sizes that cost the solver its digits.
 PRICE = 1e-8
-_ACCURACY, _STRICTER = 0.1, 3  # of the margin, and of the residuals beside that
-_LONG_SOLVE = 10_000  # nonzeros, from which on Ctrl-C should not wait for the solver
+_LONG_SOLVE = 30_000  # nonzeros, from which on Ctrl-C should not wait for the solver
 
 
 class Solution(NamedTuple):
@@ -192,16 +191,11 @@ def _minimise(
     settings.max_threads = 1
     settings.max_iter = 60
     solver = clarabel.DefaultSolver(squares, prices, A, b, cones, settings)
-    stop = Event()
-
-    def is_done(info: Any) -> bool:
-        error = max(info.gap_abs, info.res_primal * _STRICTER, info.res_dual * _STRICTER)
-        return stop.is_set() or error < _ACCURACY * abs(info.cost_primal)
-
     if A.nnz < _LONG_SOLVE:
         answer = solver.solve()
     else:  # Python hears Ctrl-C only while its main thread runs Python or waits
-        solver.set_termination_callback(is_done)
+        stop = Event()
+        solver.set_termination_callback(lambda _: stop.is_set())
         with ThreadPoolExecutor(1) as pool:
             try:
                 answer = pool.submit(solver.solve).result()

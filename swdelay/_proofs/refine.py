@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from .._base import checks as check
 from .._model import Contest
 from . import family
-from .borders import Borders
+from .borders import Borders, Switch
 from .conditions import continuous
 from .mesh import Mesh, first_cuts, whole
 from .partition import Cutter, Partition
@@ -20,7 +21,7 @@ from .search import LARGE, RATE_TOLERANCE, Proof, Search
 _GROWTH = 1.6  # of the number of cells, from one mesh to the next
 _COARSE = 5e-3  # tolerance of the rate, where each solve is dear
 _STEERING = 0.03  # and where it only shows what to cut next
-# The cells that a failed search may use unasked, by the states: a second or two of work.
+# The cells that a failed search may use unasked, by the states: a few seconds of work.
 _UNASKED = {1: 16, 2: 64, 3: 128, 4: 96, 5: 48}
 _UNASKED_SAMPLED = {1: 8, 2: 24, 3: 16}
 
@@ -47,28 +48,21 @@ def proofs(
     progress: Callable[[float], None],
 ) -> Iterator[Proof]:
     """Proofs in the order in which they are found; not each is faster than the last."""
-    size, cut, functions = (
-        len(plant.T),
-        Cutter(plant, borders),
-        functions_for(plant, borders),
-    )
-    asked, unasked = (
-        _cell_counts(plant, hold, refine) if can_cut(plant, borders) else (0, 0)
-    )
+    size, cut = len(plant.T), Cutter(plant, borders)
+    functions = functions_for(plant, borders)
+    asked, unasked = _cell_counts(plant, borders, hold, refine)
 
     def search_in(mesh: Mesh, *, hasty: bool = False) -> Search:
         parts = cut(mesh)
-        if hold is None:
-            if len(mesh) > 1:
-                parts = parts._replace(
-                    switches=[
-                        s
-                        for s in parts.switches
-                        if s.may_happen(plant.A[parts.mode_at(s.old)])
-                    ]
-                )
-            return Search(continuous(parts, functions(parts), plant.A), hasty=hasty)
-        return Search(sampled(parts, functions, hold), hasty=hasty)
+        if hold is not None:
+            return Search(sampled(parts, functions, hold), hasty=hasty)
+        if (
+            len(mesh) > 1
+        ):  # whole regions keep every switch, as the paper's functional needs
+            fields = [plant.A[parts.mode_at(switch.old)] for switch in parts.switches]
+            possible = map(Switch.may_happen, parts.switches, fields)
+            parts = parts._replace(switches=list(compress(parts.switches, possible)))
+        return Search(continuous(parts, functions(parts), plant.A), hasty=hasty)
 
     def plain_searches() -> Iterator[Search]:
         yield (first := search_in(whole(size), hasty=size > LARGE))
@@ -80,11 +74,9 @@ def proofs(
             parts = Cutter(plant, Borders([], [], []))(whole(size))
             yield Search(continuous(parts, family.common(plant, parts), plant.A))
 
-    proof, dear = None, size > LARGE or hold is not None
+    proof, tolerance = None, _COARSE if size > LARGE or hold else RATE_TOLERANCE
     for search in plain_searches():
-        for proof in search.climb(
-            0, _COARSE if dear else RATE_TOLERANCE, None if asked else progress
-        ):
+        for proof in search.climb(0, tolerance, None if asked else progress):
             yield proof
         if proof:
             break
@@ -107,10 +99,12 @@ def proofs(
             mesh = mesh.cut_where_pressed(search.pressure(), count)
 
 
-def _cell_counts(plant: Plant, hold: Hold | None, refine: int | None) -> tuple[int, int]:
+def _cell_counts(
+    plant: Plant, borders: Borders, hold: Hold | None, refine: int | None
+) -> tuple[int, int]:
     """The cells that `refine` asks for, and those to use if there is no proof with them."""
     nmodes, size = plant.A.shape[:2]
-    if refine == 1:
+    if refine == 1 or not can_cut(plant, borders):
         return 0, 0
     # A contest's regions have a second half opposite the first.
     asked = (refine or 0) * nmodes * (2 if isinstance(plant.law, Contest) else 1)

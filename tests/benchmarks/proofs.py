@@ -13,12 +13,16 @@ import subprocess
 import sys
 import time
 from itertools import count, islice
+from pathlib import Path
 
 import control as ct
 import numpy as np
 from scipy.linalg import expm
 
 import swdelay as sd
+
+sys.path.append(str(Path(__file__).parents[1]))
+from random_laws import law_of_kind
 
 LAWS = ("max", "threshold", "min", "ellipsoidal", "quadrants")
 
@@ -30,16 +34,7 @@ def random_loop(n, seed):
     roots, rows = rng.normal(size=(nmodes, n, n)), rng.normal(size=(2, n))
     forms = roots @ roots.swapaxes(1, 2) + 0.1 * np.eye(n)
     levels = np.sort(rng.normal(size=nmodes - 1)) if nmodes > 2 or rng.integers(2) else 0
-    signs = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
-    law = {
-        "max": lambda: sd.MaxQuadratic(forms, band),
-        "min": lambda: sd.MinQuadratic(forms, band),
-        "threshold": lambda: sd.Threshold(rows[0], levels, band),
-        "ellipsoidal": lambda: sd.Ellipsoidal(forms[0], np.exp(levels), band),
-        "quadrants": lambda: sd.Polyhedral(
-            [(s[:, None] * rows, [0, 0]) for s in signs], band
-        ),
-    }[LAWS[seed % len(LAWS)]]()
+    law = law_of_kind(LAWS[seed % len(LAWS)], band, forms, rows, levels)
     modes, gains = [], []
     for _ in range(law.nmodes):
         A, B = rng.normal(size=(n, n)), rng.normal(size=(n, 1))

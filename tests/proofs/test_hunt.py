@@ -1,6 +1,8 @@
 """A hunt for false certificates, against runs of the very loop that was certified.
 
-For a longer hunt, run this file as a script: `python test_hunt.py FIRST_SEED LAST_SEED`.
+For a longer hunt, give a range of seeds:
+
+    PYTHONPATH=tests python tests/proofs/test_hunt.py 0 100
 """
 
 import sys
@@ -11,6 +13,7 @@ from dataclasses import replace
 import control as ct
 import numpy as np
 import pytest
+from random_laws import law_of_kind
 
 import swdelay as sd
 
@@ -27,17 +30,7 @@ def random_case(seed):
     )
     forms, rows = roots @ roots.swapaxes(1, 2) + 0.1 * np.eye(n), rng.normal(size=(2, n))
     levels = np.sort(rng.normal(size=len(forms) - 1)) * (len(forms) > 2 or rng.integers(2))
-    signs = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
-    law = {
-        "max": lambda: sd.MaxQuadratic(forms, band),
-        "min": lambda: sd.MinQuadratic(forms, band),
-        "threshold": lambda: sd.Threshold(rows[0], levels, band),
-        "ellipsoidal": lambda: sd.Ellipsoidal(forms[0], np.exp(levels), band),
-        "quadrants": lambda: sd.Polyhedral(
-            [(s[:, None] * rows, [0, 0]) for s in signs], band
-        ),
-        "overlap": lambda: sd.Polyhedral([(rows[:1], [1.0]), (-rows[:1], [-0.5])], band),
-    }[kind]()
+    law = law_of_kind(kind, band, forms, rows, levels)
     options = {
         "dt": [None, 0.005, 0.03, 0.15][rng.integers(4)],
         "refine": [None, None, 3][rng.integers(3)],

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from random_laws import law_of_kind
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
@@ -26,17 +27,7 @@ def random_loop(seed, kind, band, units=None, speed=1.0):
     forms = [back @ (R @ R.T + 0.1 * np.eye(n)) @ back for R in roots]
     rows, corner = rng.normal(size=(2, n)) @ back, rng.normal(size=2) * rng.integers(2)
     levels = np.sort(rng.normal(size=len(forms) - 1))
-    signs = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
-    law = {
-        "max": lambda: sd.MaxQuadratic(forms, band),
-        "min": lambda: sd.MinQuadratic(forms, band),
-        "threshold": lambda: sd.Threshold(rows[0], levels, band),
-        "ellipsoidal": lambda: sd.Ellipsoidal(forms[0], np.exp(levels), band),
-        "quadrants": lambda: sd.Polyhedral(
-            [(s[:, None] * rows, s * corner) for s in signs], band
-        ),
-        "overlap": lambda: sd.Polyhedral([(rows[:1], [1.0]), (-rows[:1], [-0.5])], band),
-    }[kind]()
+    law = law_of_kind(kind, band, forms, rows, levels, corner)
     shared, modes, gains, offsets = rng.normal(size=(n, n + 1)), [], [], []
     for mode in range(law.nmodes):
         A, B = np.split(shared + 0.5 * rng.normal(size=(n, n + 1)), [n], axis=1)
