@@ -21,6 +21,7 @@ from .zones import Zone
 MARGIN = 1e-9
 # A small price keeps unknowns from drifting to sizes that cost the solver its digits.
 PRICE = 1e-8
+_NOISE = 1e-13
 _LONG_SOLVE = 30_000  # nonzeros, from which on Ctrl-C should not wait for the solver
 
 
@@ -173,7 +174,8 @@ def _entries(block: Any, row: int, column: int) -> tuple[Any, Any, Any]:
         if sparse.issparse(block)
         else (*np.nonzero(block), block[block != 0])
     )
-    return values, row + rows, column + columns
+    kept = abs(values) > _NOISE  # rounding would fill the solver's matrices
+    return values[kept], row + rows[kept], column + columns[kept]
 
 
 def _cone(size: int) -> Any:

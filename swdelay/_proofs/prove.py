@@ -29,6 +29,7 @@ from .rehearsal import is_hopeless
 from .sampled import MOST_ENTRIES, Hold
 from .search import Proof
 
+_FINEST_TICK = 1e-5  # beside the loop's fastest time constant
 Limits = tuple[Array, Array] | None
 
 
@@ -213,7 +214,10 @@ class Prover:
                     f"A command held across the border {among(groups)} may make the loop "
                     "diverge at any dt."
                 )
-            hints.append("max_sample_time tells whether a shorter dt is proved.")
+            if self.hold.dt < _FINEST_TICK:
+                hints.append("So short a dt strains the solver; try a longer one.")
+            else:
+                hints.append("max_sample_time tells whether a shorter dt is proved.")
         if (
             refine is None
             and not self.hopeless

@@ -20,7 +20,8 @@ from .search import LARGE, RATE_TOLERANCE, Proof, Search
 
 _GROWTH = 1.6  # of the number of cells, from one mesh to the next
 _COARSE = 5e-3  # tolerance of the rate, where each solve is dear
-_STEERING = 0.03  # and where it only shows what to cut next
+_STEERING = 0.03  # and where it is dearer still, or only shows what to cut next
+_ROUGH = 0.2  # and where nobody asked for that expense
 # The cells that a failed search may use unasked, by the states: a few seconds of work.
 _UNASKED = {1: 16, 2: 64, 3: 128, 4: 96, 5: 48}
 _UNASKED_SAMPLED = {1: 8, 2: 24, 3: 16}
@@ -86,7 +87,8 @@ def proofs(
     mesh, cells = first_cuts(plant, asked or wanted), 1
     while len(mesh) > cells:
         search, cells = search_in(mesh), len(mesh)
-        for proof in search.climb(0, _STEERING if cells < asked else _COARSE):
+        tolerance = _STEERING if cells < asked or hold else _COARSE
+        for proof in search.climb(0, _ROUGH if hold and not asked else tolerance):
             yield proof
         wanted = asked if proof else wanted
         progress(cells / max(wanted, 1))
@@ -113,4 +115,4 @@ def _cell_counts(
         asked * nmodes * entries**4, f"refine={refine}", "ask for fewer cells"
     )
     unasked = (_UNASKED if hold is None else _UNASKED_SAMPLED).get(size - 1, 0)
-    return asked, unasked if nmodes <= 8 else 0
+    return asked, unasked if nmodes <= (8 if hold is None else 4) else 0

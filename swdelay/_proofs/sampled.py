@@ -25,6 +25,7 @@ from .._model import Threshold
 from .borders import Meeting, Switch, is_crossed
 from .conditions import Claim, Conditions, Term, falls
 from .family import Family
+from .lmi import is_empty
 from .loop import Loop
 from .mesh import whole
 from .partition import Partition
@@ -194,6 +195,8 @@ def _while_held(parts: Partition, hold: Hold, places: _Places, held: int) -> lis
     known = [hold.known((mode,), held) for mode in range(parts.nmodes)]
     for mode, cell, zone in parts.pieces:
         place, zone = parts.place(mode, cell), hold.lift(zone, known[mode])
+        if mode != held and is_empty(zone):
+            continue  # too far from the held mode's region to reach within a tick
         claims += [Claim("decrease", mode, cell, zone, t) for t in falling(place, mode)]
         after = Term(places.of_P(place, mode, 0), -identity / hold.dt)
         claims.append(
