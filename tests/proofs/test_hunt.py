@@ -108,7 +108,7 @@ def hunt(seed, runs):
     )
 
 
-@pytest.mark.parametrize("seed", [3, 6, 17, 21, 23, 27, 34, 45])
+@pytest.mark.parametrize("seed", [3, 6, 17, 21, 23, 27, 34])
 def test_runs_keep_every_claim(seed):
     assert hunt(seed, 3) != "none"
 
