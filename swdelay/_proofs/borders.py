@@ -34,15 +34,12 @@ class Switch(NamedTuple):
     zone: Zone
     drop: Array | None
     cell: Cell  # the zone is a piece of this
-    exit: Cell | None = (
-        None  # with a band, the far side of the guard that ends the old mode
-    )
+    exits: tuple[Cell, ...] = ()  # with a band, the far sides of the guards that lead here
 
     def may_happen(self, field: Array) -> bool:
         """Whether the old mode's field might carry the state out through this zone."""
-        return self.exit is None or not is_empty(
-            self.zone.narrowed(self.exit.rising(field[None]))
-        )
+        outward = (beyond.meet(beyond.rising(field[None])) for beyond in self.exits)
+        return not self.exits or not all(is_empty(self.zone.narrowed(o)) for o in outward)
 
 
 class Meeting(NamedTuple):
@@ -231,8 +228,11 @@ def _band_switches(plant: Plant) -> Iterator[Switch]:
         for guard in _exits(plant, old, new):
             beyond = plant.widened[old].beyond(guard)
             surface = both.meet(beyond)
+            # At a tie between rivals, the state may leave by one's guard and enter another.
+            rivals = range(len(plant.A) - 1) if isinstance(law, Contest) else ()
+            exits = beyond, *(plant.widened[old].beyond(k) for k in rivals if k != guard)
             for zone in inhabited(surface):
-                yield Switch(old, new, zone, drop, surface, beyond)
+                yield Switch(old, new, zone, drop, surface, exits)
 
 
 def _exits(plant: Plant, old: int, new: int) -> list[int]:

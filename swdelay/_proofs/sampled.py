@@ -91,10 +91,11 @@ class Hold:
 
     def allows(self, switch: Switch, mode: int, held: int) -> bool:
         """Whether the held command might carry the state out of a mode at this switch."""
-        if switch.exit is None:
+        if not switch.exits:
             return True
         zone = self.lift(switch.zone, self.known((mode,), held))
-        lifted = switch._replace(zone=zone, exit=switch.exit.seen_through(self.now))
+        exits = tuple(beyond.seen_through(self.now) for beyond in switch.exits)
+        lifted = switch._replace(zone=zone, exits=exits)
         return lifted.may_happen(self.now.T @ self.velocities(held)[mode])
 
     def crosses(self, wall: Meeting) -> bool:
