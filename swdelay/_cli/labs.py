@@ -54,7 +54,7 @@ def _handouts(solved: bool) -> Iterator[tuple[Path, bytes]]:
             notebook = json.loads(path.read_bytes())
             notebook["cells"] = [_unanswered(cell) for cell in notebook["cells"]]
             yield Path(path.name), json.dumps(notebook, indent=1).encode()
-    for pattern in ("labchecks/*.py", "diagrams/*.svg"):
+    for pattern in ("labchecks/*.py", "labdiagrams.py"):
         for path in sorted(source.glob(pattern)):
             yield path.relative_to(source), path.read_bytes()
 

@@ -1,9 +1,13 @@
 """The labs as they are handed out: solved, blank, and with students' usual mistakes."""
 
+import filecmp
 import importlib
 import json
 import re
+import shutil
 import sys
+from contextlib import contextmanager
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import nbformat
@@ -12,6 +16,7 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 
 from swdelay._cli.labs import write_labs
+from swdelay.blocks import diagram_response
 
 # For each check: text of the solved cell, what a student writes instead, and the hint.
 MISTAKES = {
@@ -55,19 +60,16 @@ MISTAKES = {
     "lab3_blocks": {
         "modes": [('later": 1', 'later": 0', "contradicts 1 of your 2")],
         "plant_side": [
-            ("b.plant[0], b.selector", "b.predictor[0], b.selector", "0 of the predictor"),
-            ("b.plant[1]", "b.plant[0]", "has two wires"),
-            ("b.plant[1]", "b.predictor[1]", "not one to wire"),
+            ("b.plant.x,", "b.predictor.x_ahead,", "gets predictor.x_ahead"),
+            ("b.plant.mode", "b.plant.u", "has two wires"),
+            ("b.plant.mode", "b.predictor.mode", "not an input to wire"),
+            ("b.selector.mode, b.plant.mode", "b.plant[1], b.selector[0]", "comes first"),
         ],
         "controller_side": [
-            (
-                "b.scheduler[0], b.predictor[2]",
-                "b.line[0], b.predictor[2]",
-                "when it is sent",
-            ),
-            ("b.predictor[1], b.sch", "b.selector[0], b.sch", "when the command will act"),
+            ("b.scheduler.u, b.pre", "b.line.delayed, b.pre", "when it is sent"),
+            ("b.predictor.mode_ahead", "b.selector.mode", "when the command will act"),
         ],
-        "present_mode": [(", b.scheduler[1]", "", "Input 1 of the scheduler has no wire")],
+        "present_mode": [(", b.scheduler.mode", "", "scheduler.mode has no wire")],
         "frozen_model": [
             ("modes[0]", "modes[1]", "In region 0"),
             ("] * 2)", "], law=None, offsets=0)", "Keep two modes"),
@@ -116,6 +118,32 @@ MISTAKES = {
         ],
         "robust_factor": [("1.5", "1", "delay of 0.5"), ("1.5", "3", "delay of 0.46")],
     },
+    "lab6_tank": {
+        "upper_mode": [
+            ("-(0.02", "(0.02", "What sign"),
+            ("0.06) / 2", "0.06)", "How many litres"),
+            ("0.02 + ", "", "Count both"),
+            ("0.06 * 40 / 2", "0", "still dry"),
+        ],
+        "ultimate_gain": [
+            ("0.085", "0.14", "the other has done so before"),
+            ("0.085", "8.5", "too high"),
+            ("0.085", "0.03", "too low"),
+        ],
+        "pi_gain": [("0.02", "0.03", "only 37.8"), ("0.02", "0.01", "cm off")],
+        "after_the_tap": [('"stays low"', '"returns"', "contradicts 1 of your 4")],
+        "least_dip": [
+            ("0.4 / 0.08 * (1 - np.exp(-0.04 * 30))", "6", "less leaves"),
+            (" * (1 - np.exp(-0.04 * 30))", "", "For how long"),
+        ],
+        "unstable_from": [("(0.15 + a)", "0.15", "multiplies the error by -?0.00")],
+        "sample_time": [
+            ("next(", "2  # ", "so is a longer sample"),
+            ("next(", "9  # ", "the proved rate is only"),
+            ("next(", "15  # ", "there is no proof"),
+            ("next(", "4.5  # ", "whole number"),
+        ],
+    },
 }
 LABS = list(MISTAKES)
 
@@ -125,11 +153,34 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("labs")
     write_labs(folder)
     write_labs(folder, solved=True)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.syspath_prepend(folder)
-        yield folder
-    for name in [name for name in sys.modules if name.startswith("labchecks")]:
-        del sys.modules[name]
+    return folder
+
+
+@contextmanager
+def working_in(folder):
+    """Import the checks and the diagrams that lie in that folder, as a kernel would."""
+    try:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.syspath_prepend(folder)
+            yield
+    finally:
+        for name in list(sys.modules):
+            if name.startswith(("labchecks", "labdiagrams")):
+                del sys.modules[name]
+
+
+@pytest.fixture
+def in_folder(folder):
+    with working_in(folder):
+        yield
+
+
+@pytest.fixture(scope="module")
+def released_folder(tmp_path_factory):
+    """What version 0.1.0 of ``swdelay labs`` wrote, with and without --solved."""
+    folder = tmp_path_factory.mktemp("released")
+    shutil.unpack_archive(Path(__file__).with_name("released_labs.zip"), folder)
+    return folder
 
 
 def code(path):
@@ -142,6 +193,7 @@ def setting(widget, end):
     return widget.base**value if hasattr(widget, "base") else value
 
 
+@pytest.mark.usefixtures("in_folder")
 @pytest.mark.parametrize("lab", LABS)
 def test_checks_pass_the_solved_lab_and_fail_blanks_and_mistakes(folder, lab, capsys):
     not_yet = importlib.import_module("labchecks").NotYet
@@ -179,6 +231,52 @@ def test_checks_pass_the_solved_lab_and_fail_blanks_and_mistakes(folder, lab, ca
             plt.close("all")
 
 
+def assert_passes_its_checks(cells, folder, capsys):
+    names = {}
+    with working_in(folder):
+        for cell in cells:
+            exec(cell.partition("@interact")[0], names)
+            plt.close("all")
+    checks = sum(cell.startswith("check.") for cell in cells)
+    assert capsys.readouterr().out.count("Right.") == checks > 0
+
+
+@pytest.mark.parametrize("lab", LABS[:5])
+def test_a_released_lab_still_passes_its_checks(released_folder, folder, lab, capsys):
+    released, today = (code(f / f"{lab}_solved.ipynb") for f in (released_folder, folder))
+    # The long studies are run above, for as long as today's lab has them word for word.
+    studies = [cell for cell in today if re.search(r"sd\.(sweep|delay_margin)\(", cell)]
+    cells = [cell for cell in released if cell not in studies]
+    assert_passes_its_checks(cells, released_folder, capsys)
+
+
+def test_labs_written_into_a_released_folder_work_with_the_checks_kept_there(
+    released_folder, folder, tmp_path, capsys
+):
+    mixed = shutil.copytree(released_folder, tmp_path / "labs")
+    for notebook in mixed.glob("*_solved.ipynb"):
+        notebook.unlink()
+    written, kept = write_labs(mixed, solved=True)
+    assert mixed / "labdiagrams.py" in written
+    # A lab whose checks are all today's is run above.
+    stale = {p.stem for p in kept if not filecmp.cmp(p, folder / p.relative_to(mixed))}
+    assert "lab3" in stale
+    for lab in LABS:
+        if lab not in LABS[:5] or stale & {"__init__", lab[:4]}:
+            assert_passes_its_checks(code(mixed / f"{lab}_solved.ipynb"), mixed, capsys)
+
+
+@pytest.mark.usefixtures("in_folder")
+def test_every_diagram_that_a_lab_shows_is_a_whole_loop_that_runs(folder):
+    cells = [cell for lab in LABS for cell in code(folder / f"{lab}.ipynb")]
+    shown = re.findall(r"labdiagrams\.(\w+)\(\)", "\n".join(cells))
+    assert len(shown) == 5
+    for name in shown:
+        bd = getattr(importlib.import_module("labdiagrams"), name)()
+        assert bd._repr_png_()[0].startswith(b"\x89PNG")
+        assert diagram_response(bd, 2).success
+
+
 @pytest.mark.parametrize("lab", LABS)
 def test_a_student_notebook_is_valid_and_holds_no_answers(folder, lab):
     student, solved = (
@@ -189,12 +287,10 @@ def test_a_student_notebook_is_valid_and_holds_no_answers(folder, lab):
     answers = [c.source for c in solved.cells if "solution" in c.metadata.get("tags", ())]
     assert answers and not any(answer in text for answer in answers)
     assert "SOLUTION" not in text and "**Goals.**" in text
-    pictures = re.findall(r"!\[.*?\]\((.*?)\)", text)
-    assert pictures and all((folder / picture).is_file() for picture in pictures)
 
 
 def test_what_students_keep_uses_only_public_names(folder):
-    texts = [path.read_text("utf-8") for path in folder.glob("labchecks/*.py")]
+    texts = [path.read_text("utf-8") for path in folder.rglob("*.py")]
     texts += [cell for lab in LABS for cell in code(folder / f"{lab}_solved.ipynb")]
     assert re.findall(r"\._[a-z]\w*|from swdelay\S* import _\w+", "\n".join(texts)) == []
 

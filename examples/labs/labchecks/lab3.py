@@ -9,20 +9,46 @@ from swdelay.blocks import BDSim
 
 from . import filled, predictions, require, right
 
-# For each input port: the output that should feed it, and what it is for.
+# For each input: the output that should feed it, and what it is for.
 _PLANT_SIDE = {
-    ("plant", 0): ("line", 0, "the command, after it has been delayed"),
-    ("plant", 1): ("selector", 0, "the mode that the plant is in now"),
-    ("selector", 0): ("plant", 0, "the state that decides the plant's mode"),
+    "plant.u": ("line.delayed", "the command, after it has been delayed"),
+    "plant.mode": ("selector.mode", "the mode that the plant is in now"),
+    "selector.x": ("plant.x", "the state that decides the plant's mode"),
 }
 _CONTROLLER_SIDE = {
-    ("predictor", 0): ("plant", 0, "the measured state"),
-    ("predictor", 1): ("selector", 0, "the mode from which the prediction starts"),
-    ("predictor", 2): ("scheduler", 0, "each command at the moment when it is sent"),
-    ("scheduler", 0): ("predictor", 0, "the state at the time when the command will act"),
-    ("scheduler", 1): ("predictor", 1, "the mode at the time when the command will act"),
-    ("line", 0): ("scheduler", 0, "the command"),
+    "predictor.x": ("plant.x", "the measured state"),
+    "predictor.mode": ("selector.mode", "the mode from which the prediction starts"),
+    "predictor.u": ("scheduler.u", "each command at the moment when it is sent"),
+    "scheduler.x": ("predictor.x_ahead", "the state when the command will act"),
+    "scheduler.mode": ("predictor.mode_ahead", "the mode when the command will act"),
+    "line.signal": ("scheduler.u", "the command"),
 }
+_INPUTS = {
+    "plant": ["u", "mode"],
+    "selector": ["x"],
+    "line": ["signal"],
+    "predictor": ["x", "mode", "u"],
+    "scheduler": ["x", "mode"],
+}
+_OUTPUTS = {
+    "plant": ["x"],
+    "selector": ["mode"],
+    "line": ["delayed"],
+    "predictor": ["x_ahead", "mode_ahead"],
+    "scheduler": ["u"],
+}
+
+
+def _port(plug, ports, side):
+    """The name of one end of a wire."""
+    block = plug.block.name
+    require(block in ports, "Wire the five blocks alone, and add none.")
+    require(
+        plug.port < len(ports[block]),
+        f"One wire uses an {side} that the {block} does not have. In bd.connect, the "
+        "output comes first and the input second.",
+    )
+    return f"{block}.{ports[block][plug.port]}"
 
 
 def _check_wires(wire, needs):
@@ -30,32 +56,24 @@ def _check_wires(wire, needs):
     system, gains = sd.reference_example()
     bd = BDSim(sysargs=False, toolboxes=False, graphics=False, quiet=True).blockdiagram()
     clock = bd.clock(0.01)
-    blocks = {
-        "plant": bd.SWITCHEDPLANT(system, external_mode=True),
-        "selector": bd.MODESELECTOR(system.law),
-        "predictor": bd.PREDICTOR(clock, system),
-        "scheduler": bd.GAINSCHEDULER(gains),
-        "line": bd.DELAYLINE(clock, system.delay),
-    }
-    wire(bd, SimpleNamespace(**blocks))
-    names = {id(block): name for name, block in blocks.items()}
+    blocks = SimpleNamespace(
+        plant=bd.SWITCHEDPLANT(system, external_mode=True, name="plant"),
+        selector=bd.MODESELECTOR(system.law, name="selector"),
+        predictor=bd.PREDICTOR(clock, system, name="predictor"),
+        scheduler=bd.GAINSCHEDULER(gains, name="scheduler"),
+        line=bd.DELAYLINE(clock, system.delay, name="line"),
+    )
+    wire(bd, blocks)
     feeds = {}
     for connection in bd.wirelist:
-        start, end = (
-            (names.get(id(plug.block), "other block"), plug.port)
-            for plug in (connection.start, connection.end)
-        )
-        where = f"Input {end[1]} of the {end[0]}"
-        require(end in needs, f"{where} is not one to wire in this exercise.")
-        require(end not in feeds, f"{where} has two wires, and an input takes one.")
+        start = _port(connection.start, _OUTPUTS, "output")
+        end = _port(connection.end, _INPUTS, "input")
+        require(end in needs, f"{end} is not an input to wire in this exercise.")
+        require(end not in feeds, f"{end} has two wires, and an input takes one.")
         feeds[end] = start
-    for (name, port), (*source, purpose) in needs.items():
-        where, feed = f"Input {port} of the {name}", feeds.get((name, port))
-        require(feed, f"{where} has no wire. It needs {purpose}.")
-        require(
-            feed == tuple(source),
-            f"{where} gets output {feed[1]} of the {feed[0]}, but it needs {purpose}.",
-        )
+    for end, (start, purpose) in needs.items():
+        require(end in feeds, f"{end} has no wire. It needs {purpose}.")
+        require(feeds[end] == start, f"{end} gets {feeds[end]}, but it needs {purpose}.")
 
 
 def modes(answers):
@@ -82,8 +100,8 @@ def controller_side(wire):
 
 
 def present_mode(wire):
-    shortcut = ("selector", 0, "the mode that the plant is in now, for this experiment")
-    _check_wires(wire, _CONTROLLER_SIDE | {("scheduler", 1): shortcut})
+    shortcut = ("selector.mode", "the mode that the plant is in now, for this experiment")
+    _check_wires(wire, _CONTROLLER_SIDE | {"scheduler.mode": shortcut})
     right("The gain now follows the present mode.")
 
 
