@@ -13,9 +13,9 @@ def _loop(matrices, law, x0, weight=1.0):
     return sd.SwitchedSystem(modes, law, delay=1), gains, x0
 
 
-def random(nstates, nmodes, ninputs):
+def random(nstates, nmodes, ninputs, seed=0):
     """Oscillating modes around one seeded matrix, under a MaxQuadratic law."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
 
     def square():
         return rng.normal(size=(nstates, nstates)) / np.sqrt(nstates)
@@ -50,6 +50,7 @@ def all_plants():
     return {
         "10 states, 4 modes, 2 inputs": random(10, 4, 2),
         "50 states, 2 modes": random(50, 2, 2),
+        "5 states, 30 modes": random(5, 30, 1),
         "stiff": stiff(),
         "lightly damped": ringing(),
         "a switch every sample": chattering(),

@@ -1,0 +1,101 @@
+"""Today's code beside the first release, which runs in a process of its own."""
+
+import io
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from zipfile import ZipFile
+
+import loops
+import numpy as np
+from report import in_turns, row, table
+
+import swdelay as sd
+
+COMMIT, RANDOM_LOOPS = "6cffe18", 72
+
+
+@contextmanager
+def first_release():
+    """Gives a function that runs one of loops.py's functions on that commit."""
+    command = ["git", "archive", "--format=zip", COMMIT, "swdelay"]
+    archive = subprocess.check_output(command, cwd=Path(__file__).parents[2])
+    with tempfile.TemporaryDirectory() as folder:
+        ZipFile(io.BytesIO(archive)).extractall(folder)
+        with subprocess.Popen(
+            [sys.executable, __file__, folder],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | {"PYTHONPATH": folder},
+        ) as worker:
+
+            def ask(function, argument):
+                pickle.dump((function, argument), worker.stdin)
+                worker.stdin.flush()
+                return pickle.load(worker.stdout)
+
+            yield ask
+
+
+def serve(folder):
+    assert Path(sd.__file__).is_relative_to(folder), f"{sd.__file__} is not the release"
+    while sys.stdin.buffer.peek(1):
+        function, argument = pickle.load(sys.stdin.buffer)
+        pickle.dump(function(argument), sys.stdout.buffer)
+        sys.stdout.flush()
+
+
+def switches_ahead(loop):
+    """The mean number of switches in a prediction, from 50 ticks."""
+    run, model = loop(), loop.model or loop.system
+    N = round(model.delay / loop.dt)
+    sent, measured = np.c_[np.zeros((len(run.u), N)), run.u], run.x + loop.errors
+    predictions = [
+        sd.predict(model, measured[:, k], sent[:, k : k + N], loop.dt, mode=run.modes[k])
+        for k in range(0, loop.ticks, loop.ticks // 50)
+    ]
+    return round(np.mean([len(each.switch_times) for each in predictions]), 1)
+
+
+def compare(ask, label):
+    sides = partial(loops.microseconds, label), partial(ask, loops.microseconds, label)
+    slow = in_turns(*sides, repeats=1)[0] > 50 and label in loops.long_delays()  # warms up
+    now, then = in_turns(*sides, repeats=3 if slow else 15)
+    return now, then / now
+
+
+def disagreement(ask):
+    """The largest relative difference over seeded loops, and their number of switches."""
+    worst = switches = 0
+    for seed in range(RANDOM_LOOPS):
+        ours, theirs = loops.random_run(seed), ask(loops.random_run, seed)
+        switches += len(ours[-1])
+        for a, b in zip(ours, theirs, strict=True):
+            assert a.shape == b.shape, f"seed {seed} switches otherwise"
+            worst = max(worst, abs(a - b).max() / abs(b).max() if b.any() else 0)
+    return worst, switches
+
+
+def main():
+    with first_release() as ask:
+        speed_up = "Speed-up on the first release"
+        table("Loop, N = 1,000", "Switches in a prediction", "µs a tick", speed_up)
+        for label, loop in loops.long_delays().items():
+            row(label, switches_ahead(loop), *compare(ask, label))
+        table("On the reference plant", "µs", speed_up)
+        for label in loops.overheads():
+            row(label, *compare(ask, label))
+        worst, switches = disagreement(ask)
+        print(
+            f"\n{RANDOM_LOOPS} random loops with {switches} switches in all differ from "
+            f"the first release by at most {worst:.0e}."
+        )
+
+
+if __name__ == "__main__":
+    serve(sys.argv[1])
