@@ -1,6 +1,7 @@
 """Draw the figures of docs/performance.md: work against accuracy, and rounding."""
 
 from pathlib import Path
+from time import process_time
 from timeit import repeat
 
 import control as ct
@@ -36,7 +37,10 @@ def microseconds_a_tick(system, gains, dt, method):
     # Every tick of Euler's rule costs the same, so a long horizon needs only a few.
     duration = 10 if method == "exact" else min(10, 2e7 * dt**2 / system.delay)
     times = repeat(
-        lambda: run(system, gains, dt, duration, method=method), number=1, repeat=3
+        lambda: run(system, gains, dt, duration, method=method),
+        timer=process_time,
+        number=1,
+        repeat=3,
     )
     return 1e6 * np.median(times) * dt / duration
 

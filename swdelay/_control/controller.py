@@ -63,7 +63,7 @@ class Controller(Frozen):
         """
         width, span = len(self._interface.commands), self._interface.lookback
         past = signals.history(input_history, width, span, self.dt, "input_history")
-        return RunningController(self, past)
+        return RunningController(self, past)._prepared()
 
     def to_iosystem(
         self, *, extra_inputs: str | Sequence[str] = (), name: str | None = None

@@ -43,6 +43,12 @@ class RunningController:
         self._ports: Any = Ports(*views)
         self._started = self._pending = False  # pending: the command is yet to be taken in
 
+    def _prepared(self) -> "RunningController":
+        """With all its code at hand, so that a rig never waits for it in mid-run."""
+        for model in self._driver.models.values():
+            model.prepare()
+        return self
+
     def step(
         self,
         x: ArrayLike | None,

@@ -13,6 +13,7 @@ from . import horizon
 from .data import LARGEST, NONE, Flow, new_flow
 from .dynamics import Dynamics
 from .flow import hold
+from .motion import prepare_motions
 from .numba_internals import compiled
 from .tables import Modes, tabulate
 
@@ -86,6 +87,11 @@ class Runner:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Runner, self._arguments  # a copy needs a flow at its own address
+
+    def prepare(self) -> None:
+        """Compile now what a first switch or slide would, when nobody could wait."""
+        compiled.prepare(hold, self.flow, 0, 0.0, 0.0)
+        prepare_motions(self.flow, may_slide=len(self.flow.modes.A) > 1)
 
     def begin(self, x: Array, mode: int, span: float | None = None) -> None:
         """Start a log at time 0. With no `span`, any full burst is a pile-up."""

@@ -147,7 +147,7 @@ def _leap(flow: Flow, horizon: Horizon, mode: int, k: int, ceiling: int) -> tupl
     count, proved, longest, trials = schedule.count, k, 0, 0
     while k < count and (ceiling >= 0 or k < proved):
         level = level_of(proved - k) if k < proved else min(ceiling, level_of(count - k))
-        aligned = k | 1 << level
+        aligned = k | 1 << level  # its lowest bit is the longest run that starts at k
         level = level_of(aligned & -aligned)
         node = _leaf(horizon, k) >> level
         _aim(flow, horizon, mode, node, schedule.sample_level + level)

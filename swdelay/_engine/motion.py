@@ -14,6 +14,7 @@ from .numba_internals.compiled import (
     inlined,
     inner,
     on_demand,
+    prepare,
 )
 from .series import evaluate, expand, expand_slide, first_exit, set_drive, slide_end
 from .tables import SERIES_ORDER
@@ -58,6 +59,14 @@ def next_motion(flow: Flow, mode: int, arrived: int) -> Motion:
         motion = _any_slide(flow, mode, turn)
         if motion.exit > 0 or tried[turn] == NONE:
             return motion
+
+
+def prepare_motions(flow: Flow, *, may_slide: bool) -> None:
+    """Compile what `next_motion` might otherwise stop to compile."""
+    if flow.cursor.opaque:
+        prepare(_probed_exit, flow, 0, 0)
+    elif may_slide:
+        prepare(_any_slide, flow, 0, 0)
 
 
 @inner

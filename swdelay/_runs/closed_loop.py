@@ -262,7 +262,7 @@ class _Sensors:
             steps = [ops.if_different(begun, one, first)]
         if self._noise:
             steps.append(ops.affine(self._measured, (1, reading), (1, self._noise)))
-            return steps + [ops.copy(self.mode, mode)] * len(self.mode)
+            return [*steps, ops.copy(self.mode, mode)] if self.mode else steps
         return [
             *steps,
             ops.copy(self.mode + self._measured, mode * len(self.mode) + reading),

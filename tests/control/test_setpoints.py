@@ -176,3 +176,11 @@ def test_a_set_point_between_the_modes_equilibria_warns():
     )
     with pytest.warns(UserWarning, match="another mode's region"):
         sd.closed_loop_response(plant, sd.StateFeedback(plant, 1, 0.1), 1, reference=1)
+
+
+def test_an_observer_takes_noise_on_its_sensor():
+    tank = sd.SwitchedSystem(ct.ss(-0.1, 1, 1, 0), delay=2)
+    observer = sd.Observer([[1.0], [0.25]], load=True)
+    controller = sd.PredictorFeedback(tank, 1, dt=0.1, observer=observer)
+    run = sd.closed_loop_response(tank, controller, 80, reference=2, noise=0.5)
+    assert_allclose(run.outputs[-1], 1.5)  # the biased reading is what meets the set point

@@ -109,3 +109,27 @@ def test_threads_run_side_by_side_and_agree():
     for thread in threads:
         thread.join()
     assert len(results) == 4 and all((x == results[0]).all() for x in results)
+
+
+RIG = """
+import swdelay as sd
+from swdelay._engine.numba_internals import compiled
+
+def loaded():
+    return sum(len(each.overloads) for each in compiled._dispatchers.values())
+
+system, gains = sd.reference_example(0.255, hysteresis=0)
+running = sd.PredictorFeedback(system, gains, 0.01).start()
+running.step([1, 0])
+running.step([1, 0])
+before = loaded()
+run = sd.closed_loop_response(system, running._controller, 2, [2, -1])
+assert len(run.sliding_intervals)
+print(loaded() - before)
+"""
+
+
+@pytest.mark.skipif("NUMBA_DISABLE_JIT" in os.environ, reason="nothing is compiled")
+def test_a_rig_does_not_stop_to_compile_at_its_first_switch_or_slide(tmp_path):
+    # A whole run that switches and slides then needs one more piece: its own loop.
+    assert python(RIG, tmp_path).stdout.split() == ["1"]

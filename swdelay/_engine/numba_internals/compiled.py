@@ -32,6 +32,7 @@ _SOURCE_STAMP = zlib.crc32(
 )
 
 _dispatchers: dict[str, Any] = {}
+_lazy: dict[Any, tuple[str, bool]] = {}  # their names, and whether they go by size
 _subjects: dict[Any, str] = {}  # what to call the wait for each of those
 
 
@@ -95,9 +96,19 @@ def _separate(
         return dispatcher(*arguments)
 
     teach(call, lambda _: _returned(function), partial(_call_by_pointer, name, sized))
+    _lazy[call] = name, sized
     return cast(Function, call)
 
 
+def prepare(function: Callable[..., Any], flow: Any, *arguments: Any) -> None:
+    """Compile now what a call from compiled code with such arguments would."""
+    if function in _lazy:
+        name, sized = _lazy[function]
+        signature = _returned(function)(*map(numba.typeof, (flow, *arguments)))
+        _address(name, signature, sized, sized * _few_states(flow))
+
+
+@cache
 def _returned(function: Any) -> Any:
     kind = get_type_hints(function)["return"]
     fields = get_type_hints(kind).values() if issubclass(kind, tuple) else ()
@@ -156,12 +167,15 @@ def _call_by_pointer(
 class _CompileNotice(event.Listener):
     """Explains each pause of a first run. Pieces that follow each other are one pause."""
 
-    subject, ended = "", -inf
+    def __init__(self) -> None:
+        self.said, self.ended = set[str](), -inf
 
     def on_start(self, compilation: Any) -> None:
         subject = _subjects.get(compilation.data["dispatcher"])
-        if subject and (subject != self.subject or monotonic() > self.ended + 1):
-            self.subject = subject
+        if subject and monotonic() > self.ended + 1:
+            self.said.clear()
+        if subject and subject not in self.said:
+            self.said.add(subject)
             print(
                 f"swdelay is compiling {subject}. This takes some seconds, and is saved "
                 "for later runs.",
