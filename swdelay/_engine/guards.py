@@ -52,7 +52,7 @@ def is_strict(guards: Guards, g: int) -> bool:
     return guards.room[g] < -guards.d[g]
 
 
-@inner
+@inlined
 def contains(guards: Guards, kind: int, mode: int, part: int, x: Array) -> bool:
     """Whether x is in the WIDENED or PLAIN region of one part of a mode."""
     beyond = False

@@ -13,7 +13,7 @@ from .._base import Array, fits_memory
 from .data import LARGEST, NONE, Flow
 from .flow import hold, note, spend
 from .guards import clearance, copy, largest, mode_at
-from .numba_internals.compiled import OVERFLOW, Halt, by_size, entry, inlined, on_demand
+from .numba_internals.compiled import OVERFLOW, Halt, by_size, entry, inlined
 from .numba_internals.lanes import blocks, filled, lanes, level_of, put, smaller, zeros
 from .numba_internals.pinning import pin, record
 from .series import set_drive, set_velocity
@@ -202,7 +202,7 @@ def _bound(flow: Flow, horizon: Horizon, mode: int, node: int, level: int) -> No
         put(width, work.width, i)
 
 
-@on_demand("Euler's rule")
+@by_size
 def _euler_step(flow: Flow, mode: int, start: float, duration: float) -> int:
     """The paper's left-endpoint rule."""
     x, work = flow.x, flow.work

@@ -11,7 +11,15 @@ from importlib.metadata import version
 from pathlib import Path
 
 # Each is a file here, with a function `main`.
-SECTIONS = ["release", "scaling", "start_up", "products", "other_tools", "sweeps"]
+SECTIONS = [
+    "release",
+    "scaling",
+    "start_up",
+    "products",
+    "other_tools",
+    "diagram_speed",
+    "sweeps",
+]
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):
