@@ -181,6 +181,14 @@ class Diagram(BlockDiagram):
         if not self._on_engine:
             super().evaluate(*args, **options)
 
+    def _handle_block_runtime_error(self, error: Any) -> None:
+        """bdsim prints what went wrong, and then raises only "Fatal failure"."""
+        try:
+            super()._handle_block_runtime_error(error)
+        except RuntimeError as fatal:
+            fatal.args = (f"{fatal} in {error.block.name}: {fatal.__cause__}",)
+            raise
+
     def _check_published(self, block: Any, *context: Any) -> None:
         if block not in self._unbounded:
             super()._check_published(block, *context)

@@ -74,6 +74,11 @@ class Schedule:
         self._net.driver = LoopDriver(self._plan, self.plant, self._flow.states)
         return self._net.driver
 
+    def finish(self) -> None:
+        """Free the flow's tables now, which the garbage collector would be slow to do."""
+        self._net.driver = None
+        del self.plant
+
     def fetch(self, slots: Slots) -> list[Op]:
         """Operations that bring signals up to date for reading."""
         net = self._net

@@ -114,16 +114,16 @@ class Attempt:
             simstate.t = loop.time
             log.finish()
             sinks.finish()
+            schedule.finish()
+            stop, simstate.stop = (
+                simstate.stop,
+                None,
+            )  # or bdsim would end on a shorter path
             if not quiet:
-                by = (
-                    ""
-                    if simstate.stop is None
-                    else f", where {simstate.stop.name} stopped it"
+                end = f"to t = {simstate.t:g}" + (
+                    f", where {stop.name} stopped it" if stop else ""
                 )
-                print(
-                    f"Ran {diagram.name} on swdelay's exact engine to t = {loop.time:g}{by}"
-                )
-            simstate.stop = None  # with no states, bdsim would end on a shorter path
+                print(f"Ran {diagram.name} on swdelay's exact engine {end}")
 
         self.open_figures, self.proceed = sinks.start, proceed
 

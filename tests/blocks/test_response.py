@@ -211,3 +211,10 @@ def test_a_sensor_that_is_wired_wrongly_warns(sensor_delay, message):
     chain(bd, controller, bd.DELAYLINE(None, 3), plant.u)
     with pytest.warns(UserWarning, match=message):
         diagram_response(bd, 1)
+
+
+def test_a_stock_blocks_error_says_what_is_wrong():
+    bd = SIM.blockdiagram()
+    chain(bd, bd.CONSTANT([1, 2]), bd.ANOISE_S(bd.clock(1), name="hiss"), bd.NULL())
+    with pytest.raises(RuntimeError, match=r"hiss: .*2 elements"):
+        diagram_response(bd, 1)
