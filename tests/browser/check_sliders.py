@@ -22,6 +22,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
+from playwright.sync_api import TimeoutError as Timeout
 from playwright.sync_api import expect, sync_playwright
 
 from swdelay._cli.labs import write_labs
@@ -142,7 +143,11 @@ def check_lab(page, path, server, screenshots):
         for control in controls:
             panel.evaluate("panel => panel.scrollIntoView({block: 'center'})")
             name = control.locator("label").inner_text()
-            seconds = [answer_time(panel, move) for move in moves(control)]
+            try:
+                seconds = [answer_time(panel, move) for move in moves(control)]
+            except Timeout:
+                shown = errors(page).all_inner_texts()
+                sys.exit("\n".join([f"{path.stem}: {name} drew no new figure", *shown]))
             middle, worst = statistics.median(seconds), max(seconds)
             print(f"{path.stem:24}{name:12}{middle:6.2f} s, at worst {worst:.2f} s")
         if screenshots:
