@@ -74,7 +74,7 @@ class Parametrised:
         if name in vars(self) and same(value) != same(vars(self)[name]):
             what = "sizes of the ports" if name == "system" else "wiring"
             raise ValueError(
-                f"this {name} would change the {what} of {self.name}; "  # type: ignore[attr-defined]
+                f"this {name} would change the {what} of {self.name}; "
                 f"make a new block with bd.{type(self).__name__.upper()}(...) and wire that"
             )
         return value

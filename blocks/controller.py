@@ -90,7 +90,9 @@ class Controller(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
         self._check_wiring()
         check_sensor(self, self.controller._interface.reads_state)
         controller = self.controller
-        statement = controller._state(plan, self._commands_in_transit())
+        statement = controller._state(
+            plan, self._commands_in_transit()
+        ).without_lost_readings()
         ports, plugs = (
             statement.ports,
             dict(zip(self._inport_names, self.inports, strict=True)),

@@ -4,11 +4,12 @@ Closed loops, running controllers, I/O systems, blocks and frequency responses a
 this, and differ only in what they connect to its ports.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
 from .._base import Array
-from .._engine import Op, Plan, Slots
+from .._engine import Op, Plan, Rows, Slots, ops
 from .transit import Transit
 
 
@@ -41,6 +42,20 @@ class Statement:
     def remember(self, labels: list[str], slots: Slots) -> None:
         """Name signals as part of the memory."""
         self.memory.update(zip(labels, slots, strict=True))
+
+    def without_lost_readings(self) -> "Statement":
+        """Less the bridging of a lost state, and the past commands that only it needs."""
+        decide = [op for op in self.decide if op.ins != self.ports.missing + ops.ZERO]
+        advance = self.advance
+        if not _recalls(decide + advance):
+            advance = [op for op in advance if op.item is not self.transit.ring]
+        return replace(self, decide=decide, advance=advance)
+
+
+def _recalls(operations: Sequence[Op]) -> bool:
+    return any(
+        (isinstance(op.item, Rows) and op.outs) or _recalls(op.body) for op in operations
+    )
 
 
 class Interface(NamedTuple):

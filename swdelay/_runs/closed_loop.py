@@ -77,7 +77,7 @@ def closed_loop_response(
     longest = max(system._delays.max(), interface.lookback)
     past = signals.history(input_history, m, longest, dt, "input_history")
     plan = recording.plan
-    statement = controller._state(plan, past)
+    statement = controller._state(plan, past).without_lost_readings()
     ports, outside = statement.ports, _Outside(plan, times, dt)
 
     outside.read(feedforward, ports.feedforward, "feedforward")

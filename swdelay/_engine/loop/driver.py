@@ -44,9 +44,7 @@ class LoopDriver:
             kind: self._number(kind) for kind in (Model, Rows)
         }
         late = {op.item for op in self._ops if op.kind in (layout.PREDICT, layout.PUSH)}
-        self.models = {
-            each: _start_model(each, each in late) for each in self._items[Model]
-        }
+        self.models = _start_models(list(self._items[Model]), late)
         self.signals = np.array(plan.initial)
         self.signals[layout.MODE] = self.plant.flow.cursor.mode
         self.signals[list(states)] = self.plant.flow.x
@@ -221,13 +219,20 @@ class LoopDriver:
         return model.explain(halt, where)
 
 
-def _start_model(model: Model, late: bool) -> Any:
-    if not late:
-        return Runner(model.dynamics, model.dt)
-    started = Predictor(model.dynamics, model.dt, model.whole, model.fraction, model.euler)
-    if model.history is not None:
-        started.push(model.history)
-    return started
+def _start_models(models: list[Model], late: set[Any]) -> dict[Model, Any]:
+    """A flow for each. Only a horizon outlasts an operation, so the others can share."""
+    shared: dict[Any, Runner] = {}
+    started: dict[Model, Any] = {}
+    for model in sorted(models, key=lambda model: model not in late):
+        key = model.dynamics, model.dt
+        if model in late:
+            started[model] = Predictor(*key, model.whole, model.fraction, model.euler)
+            if model.history is not None:
+                started[model].push(model.history)
+        else:
+            started[model] = shared.get(key) or Runner(*key)
+        shared[key] = started[model]
+    return {model: started[model] for model in models}
 
 
 def _tape(rows: Rows) -> Tape:
