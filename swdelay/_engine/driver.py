@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Array, Indices
+from .._base import checks as check
 from . import horizon
 from .data import LARGEST, NONE, Flow, new_flow
 from .dynamics import Dynamics
@@ -117,6 +118,12 @@ class Runner:
         if request == compiled.DRAIN_LOG:
             self._drained.append(self.flow.log.copy())
             self.flow.cursor.logged = 0
+        elif request == compiled.NUDGED:
+            check.warn(
+                "the state ran into a point where regions meet, such as the tip of their "
+                "cones. It can leave there in more than one way, and this run shows only "
+                "one. Start from a slightly different state to see whether that matters"
+            )
         else:
             self.on_pulse()
         return 0

@@ -9,6 +9,7 @@ from .motion import Motion, next_motion
 from .numba_internals.compiled import (
     BUILD_TABLES,
     DRAIN_LOG,
+    NUDGED,
     OVERFLOW,
     PILE_UP,
     PULSE,
@@ -95,6 +96,8 @@ def hold(flow: Flow, mode: int, start: float, duration: float) -> int:
         stalls = stalls + 1 if s * motion.h < _STALL * steps[shortest] else 0
         if arrived != NONE and _piles_up(cursor):
             raise Halt(PILE_UP)
+    if nudges and (cursor.logging or cursor.pausing):  # not in a controller's own model
+        call_python(cursor.owner, NUDGED)
     return mode
 
 

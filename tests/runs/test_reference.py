@@ -101,3 +101,11 @@ def test_a_mistuned_prediction_passes_through_the_origin():
     assert response.success
     jumps = norm(np.diff(response.predicted_states[:, 1075:1090]), axis=0)
     assert jumps.max() < 1
+
+
+def test_a_plant_that_chatters_into_the_origin_warns_that_its_way_out_is_a_choice():
+    system, gains = sd.reference_example()
+    controller = sd.PredictorFeedback(system, gains, dt=0.3)
+    sd.closed_loop_response(system, controller, 2.1, [2, -1])  # it arrives near t = 2.11
+    with pytest.warns(UserWarning, match="more than one way"):
+        assert sd.closed_loop_response(system, controller, 2.4, [2, -1]).success

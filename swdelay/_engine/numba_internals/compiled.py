@@ -189,7 +189,7 @@ class _CompileNotice(event.Listener):
 event.register("numba:compile", _CompileNotice())
 
 # Requests that compiled code makes of the Python object that owns a flow or a loop.
-PULSE, DRAIN_LOG, ASK_LAW, BUILD_MODE, BUILD_TABLES, MAKE_ROOM, CALL_BACK = range(7)
+PULSE, DRAIN_LOG, ASK_LAW, BUILD_MODE, BUILD_TABLES, MAKE_ROOM, CALL_BACK, NUDGED = range(8)
 owners: WeakValueDictionary[int, Any] = WeakValueDictionary()
 
 
