@@ -2,11 +2,17 @@
 
 from time import process_time
 
-import diagram_loops
 import numpy as np
 import rivals
+from diagrams import SIM, run, wire_loop
 from loops import DT, GAINS, SYSTEM, X0, Loop
 from report import row, table
+
+
+def five_blocks(system, gains, dt, T, x0):
+    bd = SIM.blockdiagram()
+    wire_loop(bd, bd.clock(dt), system, gains, x0)
+    return run(bd, T).x[-1]
 
 
 def main():
@@ -15,7 +21,7 @@ def main():
     truth = rivals.by_scipy(*arguments)
     ours = {
         "`closed_loop_response`": lambda *_: loop().x[:, -1],
-        "five blocks in bdsim": diagram_loops.five_blocks,
+        "five blocks in bdsim": five_blocks,
     }
     theirs = {
         "python-control, Euler predictor": rivals.in_python_control,

@@ -64,4 +64,5 @@ def test_the_example_file_is_the_papers_loop():
     out = runpy.run_path(str(EXAMPLES / "editor_loop.py"))["out"]
     controller = sd.PredictorFeedback(SYSTEM, GAINS, dt=0.01)
     response = sd.closed_loop_response(SYSTEM, controller, 10, [2, -1])
-    np.testing.assert_allclose(out.x[-1], response.states[:, -1], atol=1e-6)
+    assert out.solver == "exact"
+    np.testing.assert_allclose(out.x[-1], response.states[:, -1], atol=1e-9)
