@@ -1,5 +1,6 @@
 """``swdelay demo``: the paper's loop from five blocks, checked and drawn."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -28,10 +29,14 @@ def run_demo(delay: float, dt: float, folder: Path) -> None:
     system, gains = reference_example(delay)
 
     print(f"Two unstable modes, delay {delay:g} s, sampled every {dt:g} s, from {_START}")
-    response, blind = (
-        closed_loop_response(system, kind(system, gains, dt), duration, _START)
-        for kind in (PredictorFeedback, StateFeedback)
+    predictor, plain = (
+        kind(system, gains, dt) for kind in (PredictorFeedback, StateFeedback)
     )
+    response = closed_loop_response(system, predictor, duration, _START)
+    with warnings.catch_warnings():
+        # This loop can pass through the origin. It only has to show one way of failing.
+        warnings.filterwarnings("ignore", "the state ran into")
+        blind = closed_loop_response(system, plain, duration, _START)
     bd = _five_blocks(system, gains, dt)
     for label, value in _results(bd, response, blind, delay).items():
         print(f"  {label:30}{value}")

@@ -7,7 +7,6 @@ from ipykernel.iostream import OutStream
 
 import swdelay as sd
 from swdelay._base import Progress, progress
-from swdelay._cli.main import main
 
 
 class Terminal(io.StringIO):
@@ -25,25 +24,29 @@ class Notebook(OutStream):
         pass
 
 
-def margin(_):
+def long_run():
+    system, gains = sd.reference_example()
+    sd.closed_loop_response(system, sd.PredictorFeedback(system, gains, 1e-4), 10, [2, -1])
+
+
+def margin():
     integrator = sd.SwitchedSystem(ct.ss(0, 1, 1, 0))
     sd.delay_margin(integrator, sd.StateFeedback(integrator, 1, dt=0.1), 1)
 
 
 JOBS = {
-    "sweep": lambda _: sd.sweep(lambda a: a, {"a": [1, 2]}),
+    "sweep": lambda: sd.sweep(lambda a: a, {"a": [1, 2]}),
     "delay margin": margin,
-    "five blocks": lambda folder: main(["demo", "--dt=0.2", f"--output={folder}"]),
+    "simulating": long_run,
 }
 
 
 @pytest.mark.parametrize("kind", [Terminal, io.StringIO])
 @pytest.mark.parametrize("job", JOBS)
-def test_a_bar_shows_on_a_terminal_and_not_in_a_log(job, kind, monkeypatch, tmp_path):
+def test_a_bar_shows_on_a_terminal_and_not_in_a_log(job, kind, monkeypatch):
     monkeypatch.setattr(progress, "PATIENCE", 0)
     monkeypatch.setattr(sys, "stderr", kind())
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
-    JOBS[job](tmp_path)
+    JOBS[job]()
     written = sys.stderr.getvalue()
     assert job in written if kind is Terminal else "\r" not in written
 

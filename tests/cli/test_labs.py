@@ -241,6 +241,7 @@ def assert_passes_its_checks(cells, folder, capsys):
     assert capsys.readouterr().out.count("Right.") == checks > 0
 
 
+@pytest.mark.filterwarnings("ignore:the state ran into")  # lab 5's mistuned loops do
 @pytest.mark.parametrize("lab", LABS[:5])
 def test_a_released_lab_still_passes_its_checks(released_folder, folder, lab, capsys):
     released, today = (code(f / f"{lab}_solved.ipynb") for f in (released_folder, folder))

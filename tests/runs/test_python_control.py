@@ -18,6 +18,7 @@ def named():
     return sd.SwitchedSystem(modes, sd.Threshold([1, 0], 0, 0.05), delay=0.25, name="car")
 
 
+@pytest.mark.filterwarnings("ignore:the state ran into")  # with no predictor, it does
 @pytest.mark.parametrize("delay", [0, 0.004, 0.3, 0.255])
 @pytest.mark.parametrize("kind", [sd.PredictorFeedback, sd.StateFeedback])
 @pytest.mark.parametrize("band", [0, 0.01])
