@@ -73,7 +73,7 @@ def tabulate(A: Array, B: Array, offsets: Array, dt: float, doublings: int) -> M
 
 def rates_of(A: Array) -> Array:
     """The spectral radius of |A|, which is the norm of A in the best units for states."""
-    return abs(np.linalg.eigvals(abs(A))).max(axis=-1, initial=0)
+    return np.asarray(abs(np.linalg.eigvals(abs(A))).max(axis=-1, initial=0), float)
 
 
 def _first_step(A: Array, h: float) -> tuple[Array, Array, Array]:

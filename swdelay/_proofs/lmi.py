@@ -117,7 +117,8 @@ class Program:
         multipliers, known = solution.multipliers[index], self._known[index]
         matrix = form - (multipliers[:, None, None] * known).sum(axis=0)
         sizes = np.maximum(np.sqrt((known**2).sum(axis=(1, 2))), 1)
-        return matrix if is_definite(matrix, terms + abs(multipliers) @ sizes) else None
+        terms += float(abs(multipliers) @ sizes)
+        return matrix if is_definite(matrix, terms) else None
 
 
 def is_definite(matrix: Array, terms: float) -> bool:
