@@ -111,9 +111,8 @@ def _with_meetings(family: Family, parts: Partition) -> Family:
     fixed, basis, drops = family
     size = fixed.shape[1]
     owners = [parts.place(meeting.modes[0], cell) for cell, meeting in parts.meetings]
-    free = sparse.block_diag(
-        [meeting.zone.vanishing().reshape(-1, size**2).T for _, meeting in parts.meetings]
-    )
+    forms = [meeting.zone.vanishing().reshape(-1, size**2) for _, meeting in parts.meetings]
+    free = sparse.block_diag([sparse.coo_array(each.T) for each in forms])
     basis = sparse.block_array(
         [[basis, None], [basis[_rows(owners, size)], free]], format="csr"
     )
