@@ -28,7 +28,9 @@ class Flow:
         self.opaque = bool(asked)
         if asked and any(not part.cells.ask and self._moves(part) for part in self._parts):
             raise NotLowerable(
-                asked[0].block, "has a FunctionLaw, beside other blocks that switch"
+                asked[0].block,
+                "has a FunctionLaw, beside other blocks that switch",
+                "give it another kind of law",
             )
         self._tabulate_guards()
 

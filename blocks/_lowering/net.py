@@ -19,8 +19,9 @@ from .ports import Form, Port
 class NotLowerable(Exception):
     """The engine cannot run a diagram, because of one block."""
 
-    def __init__(self, block: Any, reason: str) -> None:
+    def __init__(self, block: Any, reason: str, mend: str = "replace that block") -> None:
         super().__init__(f"{block.name} ({type(block).__name__}) {reason}")
+        self.mend = mend
 
 
 class Net:
@@ -49,6 +50,9 @@ class Net:
             int, int
         ] = {}  # what a flowing state becomes when the flow settles
         self.rows: dict[int, int] = {}  # the flow's readout
+        # A slide's signals are read as averages, but for modes and what a plant puts out.
+        self.modes: set[int] = set()
+        self.unaveraged: set[int] = set()
         self.actions: list[Action] = []
         self.probes: list[
             tuple[Slots, Slots]
@@ -127,7 +131,9 @@ class Net:
 
     def readout(self, slots: Slots) -> list[int]:
         """The rows of the flow's readout that give these signals."""
-        return [self.rows.setdefault(slot, len(self.rows)) for slot in slots]
+        rows = [self.rows.setdefault(slot, len(self.rows)) for slot in slots]
+        own = self.modes | self.unaveraged
+        return [~row if slot in own else row for slot, row in zip(slots, rows, strict=True)]
 
     # Nodes
 
@@ -167,11 +173,17 @@ class Net:
             picker = () if count == 1 else self._picker(by, count, kind)
             made = self.signal(np.zeros(part.shape[1]), kind)
             outs[rows] = self._add(Affine(self.block, reads, made, kind, part, picker))
+            if count == 1:
+                heirs = part[0, :, :-1][:, [s in self.unaveraged for s in reads]].any(
+                    axis=1
+                )
+                self.unaveraged.update(outs[rows][heirs].tolist())
         return tuple(outs.tolist())
 
     def _picker(self, by: Slots, count: int, kind: Kind) -> Slots:
         """Within the flow, a map is picked by a switching part with as many choices."""
         maker = self.makers.get(by[0])
+        self.modes.update(by)
         if kind not in (Kind.STEPWISE, Kind.FLOWING):
             return by
         if (
@@ -194,9 +206,9 @@ class Net:
         if kind == Kind.ON_DEMAND and cells.remembers and not previous:
             self.demand_flow(ins, "feeds a switching law, which must see it at all times")
         kind = {Kind.CONSTANT: Kind.HELD, Kind.FLOWING: Kind.STEPWISE}.get(kind, kind)
-        return self._add(
-            Choice(self.block, ins, self.signal(NONE, kind), kind, cells, previous)
-        )
+        mode = self.signal(NONE, kind)
+        self.modes.update(mode)
+        return self._add(Choice(self.block, ins, mode, kind, cells, previous))
 
     def call(
         self,
@@ -209,7 +221,7 @@ class Net:
     ) -> Slots:
         """function(t, ins) in Python. A `pure` one depends on nothing but `ins`."""
         others = self.kind(slot for k, slot in enumerate(ins) if k not in linear)
-        node = Call(self.block, ins, (), Kind.ON_DEMAND, function, linear)
+        node = Call(self.block, ins, (), Kind.ON_DEMAND, function, linear, pure)
         if pure and others == Kind.CONSTANT:
             table = node.table(self.initial(ins))
             return self.affine(table[:, :-1], tuple(ins[k] for k in linear), table[:, -1])
@@ -220,11 +232,11 @@ class Net:
         node.outs = self.signal(np.zeros(size), node.kind)
         return self._add(node)
 
-    def at_ticks(self, slots: Slots) -> Slots:
-        """The same signals, for nodes that matter only when they are read."""
-        made = self.signal(np.zeros(len(slots)), Kind.ON_DEMAND)
+    def copy(self, slots: Slots, kind: Kind) -> Slots:
+        """The same values as new signals. ON_DEMAND keeps what follows out of the flow."""
+        made = self.signal(np.zeros(len(slots)), kind)
         table = np.eye(len(slots), len(slots) + 1)[None]
-        return self._add(Affine(self.block, slots, made, Kind.ON_DEMAND, table))
+        return self._add(Affine(self.block, slots, made, kind, table))
 
     def _add(self, node: Node) -> Slots:
         self.nodes.append(node)
@@ -246,7 +258,15 @@ class Net:
         calls = [n for n in self.behind(slots, [Kind.ON_DEMAND]) if isinstance(n, Call)]
         blocks = [node.block for node in calls]
         if blocks and self.promoted.issuperset(blocks) and not self.must_retry():
-            raise NotLowerable(blocks[0], f"is not piecewise linear, and it {why}")
+            call = next((call for call in calls if not call.pure), calls[0])
+            what, side = (
+                ("is not piecewise linear", "before")
+                if call.pure
+                else ("may depend on time, memory or chance", "after")
+            )
+            raise NotLowerable(
+                call.block, f"{what}, and it {why}", f"put a ZOH {side} that block"
+            )
         self.wanted.update(blocks)
 
     def must_retry(self) -> bool:

@@ -104,6 +104,7 @@ class Call(Node):
 
     function: Callable[[float, Array], Array]
     linear: Sequence[int] = ()
+    pure: bool = False  # it depends on nothing but `ins`
 
     def table(self, given: Array) -> Array:
         """The affine map, while the other inputs have the values in `given`."""

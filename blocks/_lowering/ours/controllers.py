@@ -28,6 +28,8 @@ def ticking(net: Net, block: Any) -> Iterator[None]:
         ins: Slots = ()
         for name, (plug, slots) in reads.items():
             ins += net.sized(plug, len(slots), name, fill=name == "reference")
+            if name == "mode":
+                net.modes.update(net.port(plug).slots)
         steps = [
             ops.copy(sum((slots for _, slots in reads.values()), ()), ins),
             *operations,

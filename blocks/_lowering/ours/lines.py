@@ -85,7 +85,7 @@ def _transport(net: Net, block: Any, width: int) -> Iterator[None]:
     yield
     signal = _signal(net, block, width)
     net.demand_flow(signal, "feeds a delay line that has no clock")
-    is_mode = net.kind(signal) == Kind.STEPWISE and net.inputs()[0].form.is_whole
+    is_mode = net.kind(signal) == Kind.STEPWISE and net.modes.issuperset(signal)
     if net.kind(signal) <= Kind.HELD or is_mode:
         sent, flat = net.signal(np.full(width, np.nan)), ops.ZERO * (terms[0].size - width)
         send = [ops.send(tape, signal + flat, delay), ops.copy(sent, signal)]

@@ -1,6 +1,7 @@
 """The plant, the selector and the scheduler."""
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -25,17 +26,22 @@ def plant(net: Net, block: Any) -> Iterator[None]:
         if system.nmodes > 1:
             mode = net.choice(Cells.of_law(system.law, len(x)), x)
         net.put(1, mode)
-        net.put(2, net.affine(system._C, x, by=mode))
+        _put_outputs(net, system._C, x, mode)
     yield
     point = x + net.input(0, system.ninputs, "u")
     if block.external_mode:
         mode = net.input(1, 1, "mode")
     elif system._D.any():
-        net.put(
-            2, net.affine(np.concatenate([system._C, system._D], axis=2), point, by=mode)
-        )
+        _put_outputs(net, np.concatenate([system._C, system._D], axis=2), point, mode)
     field = np.concatenate([system._A, system._B], axis=2)
     net.flows(x, net.affine(field, point, system.offsets, mode))
+
+
+def _put_outputs(net: Net, maps: Array, point: Slots, mode: Slots) -> None:
+    """In a slide, y goes with the mode that is put out, as in `closed_loop_response`."""
+    y = net.affine(maps, point, by=mode)
+    net.unaveraged.update(compress(y, (maps != maps[0]).any(axis=(0, 2))))
+    net.put(2, y)
 
 
 @lowers(GainScheduler)
@@ -56,6 +62,7 @@ def selector(net: Net, block: Any) -> None:
     memory = net.signal(NONE)
     if net.kind(x) in (Kind.STEPWISE, Kind.FLOWING):
         mode = _from_memory(net, law, x, memory)
+        net.modes.update(mode)
     else:
         mode = net.choice(cells, x, previous=memory)
     net.put(0, mode)
@@ -65,7 +72,7 @@ def selector(net: Net, block: Any) -> None:
 def _from_memory(net: Net, law: Law, x: Slots, memory: Slots) -> Slots:
     """Within the flow: the remembered mode inside its own region, and else the law's."""
     if (count := sum(len(region.d) for region in law._widened)) > 32:
-        raise NotLowerable(net.block, f"has a clock and {count} guards; give it no clock")
+        raise NotLowerable(net.block, f"has a clock and {count} guards", "give it no clock")
     fresh = net.choice(Cells(law._plain, law._plain, advice=law._advice), x)
     inside: Slots = ()
     owners = []

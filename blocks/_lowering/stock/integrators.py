@@ -36,6 +36,7 @@ def integrator(net: Net, block: Any) -> Iterator[None]:
         off = net.choice(POSITIVE, net.input(1)[:1])
         rates = list(net.affine([unit, 0 * unit], tuple(rates), by=off))
         net.resets.update(zip(x, net.affine([unit, 0 * unit], x, by=off), strict=True))
+        net.unaveraged.update(net.resets.values())
     net.flows(x, tuple(rates))
 
 

@@ -43,6 +43,13 @@ def put_linear_outputs(
     net: Net, block: Any, state: Slots = (), *, fed: bool = True
 ) -> None:
     slots = linear_map(net, block.output_safe, state, fed=fed)
+    if isinstance(block, Gain | Sum):  # a mode times 1 is a number, which a slide averages
+        slots = tuple(
+            net.copy((s,), Kind.STEPWISE)[0]
+            if s in net.modes and net.kinds[s] == Kind.STEPWISE
+            else s
+            for s in slots
+        )
     for k in range(block.nout):
         size = net.form(k).size
         net.put(k, slots[:size])

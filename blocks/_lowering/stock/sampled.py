@@ -44,7 +44,7 @@ def integrator(net: Net, block: Any) -> Iterator[None]:
     yield
     unit = np.eye(len(x))
     step = np.hstack([unit, unit * block.gain * block.T])
-    following = net.affine(step, net.at_ticks(x + net.input(0, len(x))))
+    following = net.affine(step, net.copy(x + net.input(0, len(x)), Kind.ON_DEMAND))
     entries = zip(following, bounds(block, len(x)), strict=True)
     parts = (
         ladder(net, z, [-inf, low, high, inf], [0, 1, 0], [low, 0, high])
@@ -62,7 +62,7 @@ def hysteresis(net: Net, block: Any) -> Iterator[None]:
     columns = (np.broadcast_to(np.ravel(level), len(x)) for level in levels)
     following: tuple[int, ...] = ()
     for own, u, low, high, off, on in zip(
-        x, net.at_ticks(net.input(0, len(x))), *columns, strict=True
+        x, net.copy(net.input(0, len(x)), Kind.ON_DEMAND), *columns, strict=True
     ):
         by = net.choice(Cells.of_boxes((low, high), (-inf, low), (high, inf)), (u,))
         following += net.affine([[[1]], [[0]], [[0]]], (own,), [[0], [off], [on]], by)

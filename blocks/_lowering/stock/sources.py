@@ -103,6 +103,8 @@ def _is_linear_table(block: Any) -> bool:
 def table(net: Net, block: Any) -> None:
     x = np.asarray(block.f.x, dtype=float)
     y = np.reshape(block.f.y, (len(x), -1)).astype(float)
+    if len(x) == 2:  # one piece would need no choice, and so have no ends
+        x, y = np.linspace(x[0], x[1], 3), np.linspace(y[0], y[1], 3)
     slopes = np.diff(y, axis=0) / np.diff(x)[:, None]
     if block.time:
         if x[-1] < net.span:

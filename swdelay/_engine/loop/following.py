@@ -88,10 +88,7 @@ def _look_ahead(loop: Loop, length: float, rows: Array, peaks: Array) -> float:
                 reached = min(length * NODES[node] - cursor.left, length * (1 - EPS))
                 break
         for k in range(len(rows)):
-            value = read_row(loop, int(rows[k]), mode)
-            if partner != NONE:  # a line carries the average of a slide's chatter
-                value += cursor.share * (read_row(loop, int(rows[k]), partner) - value)
-            loop.samples[node, k] = value
+            loop.samples[node, k] = read_row(loop, int(rows[k]), mode)
     for k in range(len(rows)):
         peaks[k] = max(peaks[k], abs(loop.samples[0, k]))
     for i in range(len(flow.x)):
@@ -104,7 +101,7 @@ def _look_ahead(loop: Loop, length: float, rows: Array, peaks: Array) -> float:
 @inlined
 def _terms(loop: Loop, row: int, mode: int, length: float) -> float:
     """The size of all that goes into a signal within a step, which sets its rounding."""
-    x, modes, total = loop.flow.x, loop.flow.modes, 0.0
+    x, modes, total, row = loop.flow.x, loop.flow.modes, 0.0, max(row, ~row)
     step = min(length, modes.steps[modes.series_level[mode]])
     for i in range(len(x)):
         if loop.readout[mode, row, i]:

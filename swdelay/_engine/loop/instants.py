@@ -38,14 +38,16 @@ def flow_until(loop: Loop, until: float) -> None:
         duration = dt  # which is one jump
     if duration > 0 and len(flow.x):
         _load(loop)
+        slid = flow.cursor.partner != NONE
         mode = hold(flow, flow.cursor.mode, now, duration)
         for i in range(len(flow.x)):
             signals[loop.states[i]] = flow.x[i]
         left = flow.cursor.left
-        if left == NONE:  # at a pause the signals keep the old mode, until SETTLE
+        # At a pause the signals keep the old mode until SETTLE. A slide's share is gone by
+        # then, so they take the new one.
+        if left == NONE or slid:
             signals[MODE] = mode
-        else:
-            loop.status.breaks += 1
+        loop.status.breaks += left != NONE
     signals[TIME] = now + (duration - left) if left > slack(loop, until) else until
 
 
@@ -77,7 +79,16 @@ def _load(loop: Loop) -> None:
 
 @inner
 def read_row(loop: Loop, row: int, mode: int) -> float:
-    """One signal at flow.x."""
+    """One signal at flow.x. In a slide it is the average, and ~row is the mode's own."""
+    cursor = loop.flow.cursor
+    value = _row_in(loop, max(row, ~row), mode)
+    if row >= 0 and cursor.partner != NONE and cursor.mode == mode:
+        value += cursor.share * (_row_in(loop, row, cursor.partner) - value)
+    return value
+
+
+@inlined
+def _row_in(loop: Loop, row: int, mode: int) -> float:
     x = loop.flow.x
     total = loop.readout[mode, row, len(x)]
     for i in range(len(x)):
