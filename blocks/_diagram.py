@@ -15,8 +15,9 @@ from ._bdsim_solver.sinks import mend_sinks
 from ._bdsim_solver.timeline import OnTimeline
 from ._compiling import filtered_output, refresh
 from ._drawing import notebook_picture
+from ._miswiring import check_wires, explain_gain, explain_widths
 from ._parameters import Parametrised
-from ._wiring import DiagramError, feeds_only_jitter, feeds_through, is_numeric
+from ._wiring import feeds_only_jitter, feeds_through, is_numeric
 
 # Few diagrams use every output of these blocks, so bdsim need not remark on it.
 _SPARE_OUTPUT = re.compile(
@@ -33,7 +34,6 @@ class Diagram(BlockDiagram):
     _on_engine = False  # from when the engine is ready until the run ends
     _unbounded: Any = ()  # the blocks that may put out inf
     _edited = False  # since it was compiled
-    _told = ""  # why it fell back on bdsim's solver, which is said once
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         return notebook_picture(self)
@@ -46,7 +46,7 @@ class Diagram(BlockDiagram):
         finally:
             self._asks_ports, self._edited = False, False
 
-    def connect(self, start: Any, *ends: Any, **options: Any) -> Any:
+    def connect(self, start: Any, *ends: Any, **options: Any) -> None:
         for plug, wanted in ((start, True), *((end, False) for end in ends)):
             name, is_output = getattr(plug, "__dict__", {}).get("named", ("", wanted))
             if is_output != wanted:
@@ -57,7 +57,13 @@ class Diagram(BlockDiagram):
                     f"{plug.block.name}.{name} is {side}, so its {other} {plug.port} is "
                     "wired instead; connect takes an output first, and then inputs"
                 )
-        return super().connect(start, *ends, **options)
+        for end in ends:
+            try:
+                super().connect(start, end, **options)
+            except ValueError as error:
+                if str(error).startswith("can only connect"):
+                    raise explain_widths(start, end) from None
+                raise
 
     def add_block(self, block: Any) -> Any:
         self._edited = True
@@ -74,23 +80,8 @@ class Diagram(BlockDiagram):
             block.bd = self
         self._gather_clocks()
         if not problems:
-            self._check_inputs()
+            check_wires(self)
         return list(problems)
-
-    def _check_inputs(self) -> None:
-        wired = {(wire.end.block, wire.end.port) for wire in self.wirelist}
-        loose = [
-            f"input {k}{f' ({names[k]})' if names else ''} of {block.name}"
-            for block in self.blocklist
-            for names in [block._inport_names]
-            for k in range(block.nin)
-            if (block, k) not in wired
-        ]
-        if loose:
-            raise DiagramError(
-                f"could not compile system: nothing is wired to {', '.join(loose)}; use "
-                "bd.connect, with a bd.CONSTANT(0) for an input that you do not need"
-            )
 
     def _gather_clocks(self) -> None:
         """List the clocks of subsystems too, each with the blocks that it drives here."""
@@ -140,12 +131,7 @@ class Diagram(BlockDiagram):
                 for b in waiting
                 if not any(p.block in unknown and feeds_through(p) for p in b.inports)
             ]
-            if not ready:
-                raise RuntimeError(
-                    "could not compile system: an algebraic loop holds up "
-                    f"{', '.join(b.name for b in waiting if b.nout)}. A plant's y depends "
-                    "on its u if D is not zero; feed back x, or put a DELAYLINE in the loop"
-                )
+            assert ready  # `check_wires` has refused a loop
             for block in ready:
                 block._sequence = len(self.plan)
                 unknown.remove(block)
@@ -186,7 +172,8 @@ class Diagram(BlockDiagram):
         try:
             super()._handle_block_runtime_error(error)
         except RuntimeError as fatal:
-            fatal.args = (f"{fatal} in {error.block.name}: {fatal.__cause__}",)
+            cause = explain_gain(error) or fatal.__cause__
+            fatal.args = (f"{fatal} in {error.block.name}: {cause}",)
             raise
 
     def _check_published(self, block: Any, *context: Any) -> None:

@@ -1,7 +1,7 @@
 """A block's parameters: attributes that are checked when set, and act from the next run."""
 
 from collections.abc import Callable
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import bdsim
 
@@ -41,7 +41,17 @@ class Parametrised:
 
     _changed: bool  # since the diagram was compiled
 
+    _instead: ClassVar[dict[str, str]] = {}  # what to give for a keyword that it cannot use
+    _refuses = False  # to be given one; programs may rely on a block that only warns
+
     def __init__(self: Any, *args: Any, **blockargs: Any) -> None:
+        kind = type(self)
+        unused = {
+            key: self._instead.get(key, "")
+            for key in ("x0", "clock", "nstates", "feedthrough")
+            if not isinstance(getattr(kind, key, None), Parameter)
+        }
+        drop_unused(kind.__name__.upper(), blockargs, unused, refuse=self._refuses)
         super().__init__(*args, **blockargs)
         for name in list(vars(self)):
             if isinstance(getattr(type(self), name, None), Parameter):
@@ -78,6 +88,30 @@ class Parametrised:
                 f"make a new block with bd.{type(self).__name__.upper()}(...) and wire that"
             )
         return value
+
+
+def drop_unused(
+    name: str, given: dict[str, Any], mends: dict[str, str], *, refuse: bool = False
+) -> None:
+    """Take out keywords that bdsim's base class would accept, and then do nothing with."""
+    for key, mend in mends.items():
+        if given.pop(key, None) is not None:
+            usual = "put a ZOH before it" if key == "clock" else "leave it out"
+            message = f"{name} has no use for {key}=; {mend or usual}"
+            if refuse:
+                raise TypeError(message)
+            check.warn(message)
+
+
+def parameters_of(blocks: list[Any]) -> dict[tuple[Any, str], Any]:
+    """The attributes behind the blocks' parameters."""
+    return {
+        (block, key): vars(block)[key]
+        for block in blocks
+        for name in block._parameters
+        for key in (name, f"_{name}")
+        if key in vars(block)
+    }
 
 
 def _under_way(block: Any) -> bool:

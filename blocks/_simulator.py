@@ -5,7 +5,6 @@ import os
 import re
 import sys
 from contextlib import redirect_stderr
-from functools import partial, update_wrapper
 from importlib.util import find_spec
 from typing import Any
 
@@ -18,8 +17,10 @@ from swdelay._base import checks as check
 from ._bdsim_solver.timeline import Timeline
 from ._compiling import compile_if_edited, refresh
 from ._diagram import Diagram
+from ._factories import add_factories
 from ._lowering import NotLowerable
 from ._running import Attempt
+from ._subsystems import own_plug
 from .controller import Controller
 from .delayline import DelayLine
 from .gainscheduler import GainScheduler
@@ -80,11 +81,7 @@ class BDSim(bdsim.BDSim):
         """A new, empty diagram."""
         diagram = super().blockdiagram(*args, **options)
         diagram.__class__ = Diagram
-        # bdsim's library is fixed by the first simulator in a process, and its factories
-        # replace a constructor's error with their own. These do neither.
-        for block in BLOCKS:
-            factory = update_wrapper(partial(block, bd=diagram), block, updated=())
-            setattr(diagram, block.__name__.upper(), factory)
+        add_factories(diagram, BLOCKS)
         return diagram
 
     def run(
@@ -136,6 +133,8 @@ class BDSim(bdsim.BDSim):
         if type(bd) is BlockDiagram:  # from bdsim's own simulator
             bd.__class__, bd._edited = Diagram, True
         compile_if_edited(bd)
+        if options.get("watch") is not None:
+            options["watch"] = [own_plug(bd, each) for each in options["watch"]]
         asked = attempt.solver
         try:
             return super().run(bd, T, dt, max_step, attempt, *args, **options)
@@ -168,11 +167,6 @@ class BDSim(bdsim.BDSim):
         """Apply `setparam=` and ``--set``, as `run` does before it starts the blocks."""
         for block in bd.blocklist:
             block._running = False  # bdsim clears this only when it closes figures
-        for subsystem in bd.subsystems.values():
-            # bdsim takes `pid.P = 5` for a new attribute, and leaves the gain inside alone.
-            for name, parameter in subsystem._parameters.items():
-                if parameter.forward is not None and name in vars(subsystem):
-                    subsystem.set_param(name, vars(subsystem).pop(name))
         super().update_parameters(bd, values)
         refresh(bd)
         context = self._get_context()

@@ -14,6 +14,14 @@ class DiagramError(RuntimeError, ValueError):
     """A wire or a signal is wrong. bdsim raises either of these classes for that."""
 
 
+def warn_once(diagram: Any, trouble: str, mend: str) -> None:
+    """Warn, unless an earlier run of the diagram has."""
+    told = vars(diagram).setdefault("_told", set())
+    if trouble not in told:
+        check.warn(f"{trouble}; {mend}")
+        told.add(trouble)
+
+
 def is_numeric(value: Any) -> bool:
     """Whether a value is a real number or an array of them."""
     if isinstance(value, np.ndarray):
@@ -67,24 +75,6 @@ def signal_names(plug: Any, name: str | None = None) -> list[str]:
     return [name] if size == 1 else [f"{name}[{k}]" for k in range(size)]
 
 
-def check_sensor(block: Any, wants_state: bool) -> None:
-    """Warn if a block's first input is a plant's y where it needs x, or the reverse."""
-    plug = block.inports[0]
-    if is_line(plug.block):
-        plug = plug.block.inports[0]
-    plant = plug.block
-    if getattr(plant, "external_mode", None) is None or plug.port != 2 * wants_state:
-        return
-    C = plant.system._C
-    if C.shape[1] == C.shape[2] and (np.eye(C.shape[1]) == C).all():
-        return
-    got, wanted = ("y", "state x") if wants_state else ("x", "outputs y")
-    check.warn(
-        f"{block.name} takes {plant.name}.{got} for the plant's {wanted}, and they differ; "
-        f"wire {plant.name}.{wanted[-1]}" + ", or use an observer" * wants_state
-    )
-
-
 def pull(plug: Any, t: float, state_of: Callable[[Any], Any]) -> Any:
     """An output computed afresh, from only the blocks that feed through to it."""
     source = plug.block
@@ -101,6 +91,30 @@ def readers(block: Any, port: int) -> list[Any]:
     return [wire.end.block for wire in block._output_wires[port]]
 
 
+def is_static(block: Any) -> bool:
+    """Whether a block is a function of its inputs alone."""
+    return bool(block.blockclass == "function")
+
+
+def downstream(plug: Any, passes: Callable[[Any], bool]) -> list[Any]:
+    """The blocks that read an output, directly or through blocks that it `passes`."""
+    found = list(dict.fromkeys(readers(plug.block, plug.port)))
+    for block in found:
+        for port in range(block.nout if passes(block) else 0):
+            found += [b for b in dict.fromkeys(readers(block, port)) if b not in found]
+    return found
+
+
+def upstream(plug: Any, passes: Callable[[Any], bool]) -> list[Any]:
+    """An output, and those that lead to it through outputs for which `passes` holds."""
+    found, entered = [plug], set()
+    for each in found:
+        if each.block not in entered and passes(each):
+            entered.add(each.block)
+            found += each.block.inports
+    return found
+
+
 def feeds_only_jitter(block: Any) -> bool:
     """Whether a block's signals end as a line's jitter, where inf means a lost sample."""
     ends = [
@@ -108,7 +122,7 @@ def feeds_only_jitter(block: Any) -> bool:
     ]
     return bool(ends) and all(
         (end.port == 1 and getattr(end.block, "variable", None) is True)
-        or (end.block.blockclass == "function" and feeds_only_jitter(end.block))
+        or (is_static(end.block) and feeds_only_jitter(end.block))
         for end in ends
     )
 

@@ -1,11 +1,10 @@
 """u = controller(measurement, reference), at the controller's own sample time."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from bdsim.block import SampledBlock
-from bdsim.blocks.functions import Clip
 
 from swdelay._base import Array
 from swdelay._base import checks as check
@@ -16,8 +15,8 @@ from ._bdsim_solver.control import TickingOnSolver
 from ._bdsim_solver.timeline import CONTROL
 from ._history import KnowsHistory
 from ._parameters import OwnClock, Parameter, Parametrised
+from ._pitfalls import check_commands, check_sensor
 from ._tick import Step, Tick
-from ._wiring import check_sensor, readers
 from .modeselector import ModeSelector
 from .switchedplant import SwitchedPlant
 
@@ -39,7 +38,11 @@ class Controller(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
 
     nin = 2
     nout = 1
-    _phase = CONTROL
+    _phase, _refuses = CONTROL, True
+    _instead: ClassVar = {
+        "x0": "give history= for past commands, or initial_state= to its observer",
+        "clock": "give dt= to its controller",
+    }
 
     def __init__(
         self,
@@ -87,9 +90,13 @@ class Controller(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
         self._shown = [np.zeros(len(self.controller._interface.commands))]
 
     def _state(self, plan: Plan) -> Tick:
-        self._check_wiring()
-        check_sensor(self, self.controller._interface.reads_state)
         controller = self.controller
+        check_sensor(self, controller._interface.reads_state)
+        mend = (
+            'give the controller limits=, or give this block extra_inputs=["applied"] and '
+            "wire the clipped command to it"
+        )
+        check_commands(self, getattr(controller, "model", None), mend)
         statement = controller._state(
             plan, self._commands_in_transit()
         ).without_lost_readings()
@@ -146,14 +153,3 @@ class Controller(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
         return (
             plant.inports[1] if isinstance(plant.inports[1].block, ModeSelector) else None
         )
-
-    def _check_wiring(self) -> None:
-        """A saturation that the controller does not know of spoils its memory."""
-        low, high = self.controller.limits or (-np.inf, np.inf)
-        for clip in readers(self, 0) if "applied" not in self.extra_inputs else ():
-            if isinstance(clip, Clip) and np.any((clip.min > low) | (clip.max < high)):
-                check.warn(
-                    f"{self.name} does not know that {clip.name} clips its command, so it "
-                    "may predict wrongly or wind up; give the controller limits=, or give "
-                    'this block extra_inputs=["applied"] and wire the clipped command to it'
-                )

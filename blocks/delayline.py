@@ -1,7 +1,7 @@
 """y(t) = u(t - delay)"""
 
 from math import prod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from bdsim.block import SampledBlock
@@ -31,6 +31,7 @@ class DelayLine(LineOnSolver, Parametrised, SampledBlock):
     nin = 1
     nout = 1
     _delays_its_input = True
+    _instead: ClassVar = {"x0": "give history=, which is its input before time 0"}
 
     def __init__(
         self,

@@ -1,6 +1,6 @@
 """mode = law(x, previous mode)"""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from bdsim.block import FunctionBlock
 
@@ -28,6 +28,7 @@ class ModeSelector(SelectorOnSolver, Parametrised, FunctionBlock):
     nout = 1
     inlabels = ("x",)
     outlabels = ("mode",)
+    _instead: ClassVar = {"x0": "give it to the block that puts out x, which sets the mode"}
 
     def __init__(self, law: Law, clock: Any = None, **blockargs: Any) -> None:
         """

@@ -1,6 +1,6 @@
 """dX/dt = A[mode] X + B[mode] (u(t - delay) + load) + offsets[mode] + L (y - Y)"""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from bdsim.block import SampledBlock
@@ -15,8 +15,8 @@ from ._bdsim_solver.control import TickingOnSolver
 from ._bdsim_solver.timeline import OBSERVE
 from ._history import KnowsHistory
 from ._parameters import Parameter, Parametrised, check_even_clock, port_sizes
+from ._pitfalls import check_commands, check_sensor
 from ._tick import Step, Tick
-from ._wiring import check_sensor
 
 
 class Observer(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
@@ -37,7 +37,8 @@ class Observer(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
 
     nin = 2
     nout = 2
-    _phase = OBSERVE
+    _phase, _refuses = OBSERVE, True
+    _instead: ClassVar = {"x0": "give initial_state= to design_observer or Observer"}
 
     def __init__(
         self,
@@ -98,6 +99,7 @@ class Observer(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
 
     def _state(self, plan: Plan) -> Tick:
         check_sensor(self, wants_state=False)
+        check_commands(self, self.system)
         system, n = self.system, self.system.nstates
         y, u = plan.signal(system.noutputs), plan.signal(system.ninputs)
         transit = Transit(

@@ -16,8 +16,8 @@ from ._bdsim_solver.control import TickingOnSolver
 from ._bdsim_solver.timeline import PREDICT
 from ._history import KnowsHistory
 from ._parameters import Parameter, Parametrised, check_even_clock, check_option, port_sizes
+from ._pitfalls import check_commands, check_sensor
 from ._tick import Step, Tick
-from ._wiring import check_sensor
 
 
 class Predictor(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
@@ -119,6 +119,7 @@ class Predictor(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
 
     def _state(self, plan: Plan) -> Tick:
         check_sensor(self, wants_state=True)
+        check_commands(self, self.system)
         system, n, m = self.system, self.system.nstates, self.system.ninputs
         dynamics = with_loads(system) if self.load else system._dynamics
         transit = Transit(

@@ -12,7 +12,7 @@ from swdelay._model import SwitchedSystem, check_system
 
 from ._bdsim_solver.plant import PlantOnSolver
 from ._parameters import Parameter, Parametrised, check_option, port_sizes
-from ._wiring import connected, is_line, readers
+from ._wiring import connected, downstream, is_line, is_static
 
 
 class SwitchedPlant(PlantOnSolver, Parametrised, ContinuousBlock):
@@ -123,18 +123,10 @@ class SwitchedPlant(PlantOnSolver, Parametrised, ContinuousBlock):
                 f"this block does not delay its input and {lines} wired to it; put a "
                 "DELAYLINE before each input, or use system.replace(delay=0)"
             )
-        if system.output_delay and not _feeds_a_line(self):
+        fed = (b for port in range(self.nout) for b in downstream(self[port], is_static))
+        if system.output_delay and not any(map(is_line, fed)):
             check.warn(
                 f"{self.name}: the system has an output_delay of {system.output_delay:g}, "
                 "but this block does not delay its outputs; put a DELAYLINE after it, or "
                 "use system.replace(output_delay=0)"
             )
-
-
-def _feeds_a_line(block: Any) -> bool:
-    """Whether a line delays one of a block's outputs, directly or through static blocks."""
-    return any(
-        is_line(reader) or (reader.blockclass == "function" and _feeds_a_line(reader))
-        for port in range(block.nout)
-        for reader in readers(block, port)
-    )

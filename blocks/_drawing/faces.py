@@ -32,11 +32,6 @@ def port_names(block: Any) -> tuple[list[str], list[str]]:
         inputs = [sign.replace("-", MINUS) for sign in block.signs]
     elif kind == "Prod" and "/" in block.ops:
         inputs = inputs or [TIMES if op == "*" else "÷" for op in block.ops]
-    elif kind in ("PID", "PID_S"):
-        inputs, outputs = inputs or ["measurement", "reference"], outputs or ["u"]
-    elif kind == "SubSystem":
-        inputs = inputs or block.inport._outport_names
-        outputs = outputs or block.outport._inport_names
     return (
         [*(inputs or []), *[""] * block.nin][: block.nin],
         [*(outputs or []), *[""] * block.nout][: block.nout],
@@ -130,8 +125,7 @@ def _state_space(block: Any) -> Face:
 
 
 def _pid(block: Any) -> Face:
-    gains = {term: block._param_value(term) for term in "PID"}
-    shown = {term: k for term, k in gains.items() if k is not None}
+    shown = {t: block._param_value(t) for t in "PID" if block._parameters[t].forward}
     detail = ", ".join(f"{term} = {_value(k)}" for term, k in shown.items())
     return Face(title="".join(shown), detail=detail, role="controller")
 

@@ -1,10 +1,8 @@
 """A diagram's blocks and wires as the user made them, whether or not it is compiled."""
 
-from collections.abc import Iterator
 from typing import Any
 
-from bdsim.block import SubsystemBlock
-
+from .._subsystems import contents
 from .faces import face_of, port_names
 from .graph import Net, Node, Port
 
@@ -28,11 +26,11 @@ def read(diagram: Any) -> tuple[list[Node], list[Net]]:
 def _with_subsystems_closed(diagram: Any) -> tuple[list[Any], list[tuple[End, End]]]:
     """Compiling replaces each subsystem by its contents; this puts it back."""
     opened = list(diagram.subsystems.values())
-    nested = {block for subsystem in opened for block in _contents(subsystem)}
+    nested = {block for each in opened for block in contents(each.subsystem)}
     opened = [
         each for each in opened if each not in nested and each not in diagram.blocklist
     ]
-    owner = {block: subsystem for subsystem in opened for block in _contents(subsystem)}
+    owner = {block: each for each in opened for block in contents(each.subsystem)}
     exits = {
         (plug.block, plug.port): (subsystem, port)
         for subsystem in opened
@@ -57,13 +55,6 @@ def _with_subsystems_closed(diagram: Any) -> tuple[list[Any], list[tuple[End, En
     blocks = [owner.get(block, block) for block in diagram.blocklist]
     strays = [block for wire in wires for block, _ in wire]  # wired in from another diagram
     return list(dict.fromkeys(blocks + opened + strays)), wires
-
-
-def _contents(subsystem: Any) -> Iterator[Any]:
-    for block in subsystem.subsystem.blocklist:
-        yield block
-        if isinstance(block, SubsystemBlock):
-            yield from _contents(block)
 
 
 def _node(block: Any) -> Node:

@@ -17,7 +17,8 @@ from swdelay._engine import Stopped
 
 from .._diagram import Diagram
 from .._lowering import NotLowerable, Schedule, lower
-from .._wiring import DiagramError
+from .._pitfalls import check_stock_blocks
+from .._wiring import DiagramError, warn_once
 from .log import Log
 from .report import Report
 from .sinks import Sinks, name_scopes
@@ -39,6 +40,7 @@ class Attempt:
         """Get the engine ready, unless bdsim's solver is to run the diagram."""
         options, given = simstate.options, simstate.solver_args
         name_scopes(diagram)
+        check_stock_blocks(diagram, bool(diagram.nstates or self.report))
         named = given.get("method") or options.method or given.get("integrator")
         other = self.solver or named or options.debug or not isinstance(diagram, Diagram)
         if self.solver == EXACT or not other:
@@ -63,22 +65,16 @@ class Attempt:
         needy = [b.name for b in diagram.blocklist if getattr(b, "_needs_engine", False)]
         if needy:
             raise ValueError(
-                f"{why}. But {needy[0]} has no clock, so it needs the engine; replace the "
-                "first block, or give the line a clock"
+                f"{why}. But {needy[0]} has no clock, so it needs the engine; "
+                f"{obstacle.mend}, or give the line a clock"
             ) from None
         if self.solver == EXACT:
             raise ValueError(
-                f'solver="exact": {why}; replace that block, put a ZOH before it, or leave '
-                "solver out"
+                f'solver="exact": {why}; {obstacle.mend}, or leave solver out'
             ) from None
-        if diagram._told != why:
-            diagram._told = why
-            mend = "Put a ZOH before that block" + ', or say solver="RK45"' * (
-                not self.report
-            )
-            check.warn(
-                f"bdsim's solver is used, which is slower and not exact: {why}. {mend}"
-            )
+        mend = obstacle.mend + ', or say solver="RK45"' * (not self.report)
+        what = f"bdsim's solver is used, which is slower and not exact: {why}"
+        warn_once(diagram, what, mend)
         self.solver = "RK45"
 
     def _prepare(self, diagram: Any, simstate: Any) -> None:

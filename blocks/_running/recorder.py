@@ -10,7 +10,7 @@ from swdelay._engine import Op, Rows, Slots, ops
 
 from .._lowering import Net, Port, Stage, joined, parted
 
-_SAME_ROW = 1e-12  # of the run: a switch and its rounding-sized echoes make one row
+SAME_ROW = 1e-12  # of the run: a switch and its rounding-sized echoes make one row
 
 
 def as_logged(
@@ -40,8 +40,8 @@ class Recorder:
     def rows(self) -> tuple[Array, Array, list[Any]]:
         """The times, the other signals and each port's values: an instant's first row."""
         rows = self._net.driver.recorded(self._table)
-        rows = rows[np.diff(rows[:, 0], prepend=-np.inf) > _SAME_ROW * self._net.span]
-        if len(rows) and self._net.span - rows[-1, 0] <= _SAME_ROW * self._net.span:
+        rows = rows[np.diff(rows[:, 0], prepend=-np.inf) > SAME_ROW * self._net.span]
+        if len(rows) and self._net.span - rows[-1, 0] <= SAME_ROW * self._net.span:
             rows[-1, 0] = self._net.span
         parts = parted(self._ports, rows[:, 1 + self._more :])
         values = [

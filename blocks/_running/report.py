@@ -11,6 +11,7 @@ from swdelay._engine import Op, Rows, ops
 from .._bdsim_solver.timeline import REPORT
 from .._lowering import Kind, Net, Stage, joined
 from .._wiring import is_numeric, signal_names
+from .recorder import SAME_ROW
 
 
 class Report:
@@ -21,6 +22,7 @@ class Report:
         self.rows: Any = []
         self.panels: list[list[Any]] = []  # the plugs that are drawn together
         self.held: set[tuple[Any, int]] = set()  # the ports that change only in jumps
+        self._on_solver: Any = None  # the state of that run
 
     @property
     def plugs(self) -> list[Any]:
@@ -72,6 +74,7 @@ class Report:
 
         def again_if_the_instant_is(steps: list[Op]) -> None:
             net.plan.at_times(self.times, mark)
+            self._one_more = net.plan.on_request(mark + steps)
             later = ops.if_different(when, ops.TIME, [ops.copy(due, ops.ZERO)])
             net.plan.always(
                 [ops.copy(due, count), later, ops.if_different(due, ops.ZERO, steps)]
@@ -87,13 +90,27 @@ class Report:
 
     def finish(self) -> None:
         """Keep each time's last row."""
-        rows = self._net.driver.recorded(self._table)
+        driver = self._net.driver
+        count = int(driver.recorded(self._table)[:, 0].max(initial=0))
+        if self._ends_with_stop(self._net.simstate, count, driver.time):
+            driver.perform(self._one_more)
+        rows = driver.recorded(self._table)
         self.rows = rows[np.diff(rows[:, 0], append=np.inf) > 0, 1:]
+
+    def _ends_with_stop(self, simstate: Any, count: int, end: float) -> bool:
+        """Add a STOP's instant to the `count` times that were reached, if it is new."""
+        reached = self.times[:count]
+        if simstate.stop is None or (reached >= end - SAME_ROW * simstate.T).any():
+            return False
+        self.times = np.append(reached, end)
+        return True
 
     def on_solver(self, diagram: Any, simstate: Any) -> None:
         """Book its readings on the timeline of bdsim's solver."""
         self._choose(diagram, simstate)
-        self.rows, timeline = [], simstate.swdelay_timeline
+        self.rows, timeline, self._on_solver = [], simstate.swdelay_timeline, simstate
+        simstate.watchlist[: self.watched] = self.plugs  # only its log has a STOP's row
+        simstate.watchnamelist[: self.watched] = map(str, self.plugs)
 
         def read(t: float) -> None:
             x = diagram.continuous_state_vector(diagram._state_map)
@@ -102,3 +119,10 @@ class Report:
 
         for time in self.times.tolist():
             timeline.at(time, REPORT, read)
+
+    def finish_on_solver(self) -> None:
+        """Take the row of a STOP from bdsim's log."""
+        log = self._on_solver
+        if log and log.tlist and self._ends_with_stop(log, len(self.rows), log.tlist[-1]):
+            columns = [log.xlist or [()], *log.plist[: len(self.plugs)]]
+            self.rows.append(np.concatenate([np.ravel(each[-1]) for each in columns]))

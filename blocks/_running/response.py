@@ -33,7 +33,7 @@ def diagram_response(bd: Any, timepts: ArrayLike, watch: Any = None) -> ct.TimeR
         From `BDSim.blockdiagram`. It is compiled if it has not been.
     timepts : float or (time,) array
         A final time, or the times to report. The run starts at time 0. At a jump, the
-        value from after it is reported.
+        value from after it is reported. If a STOP acts, its instant is the last time.
     watch : list of blocks, ports or their names, optional
         The outputs, in order. By default, what the scopes and other sinks see.
 
@@ -72,6 +72,7 @@ def diagram_response(bd: Any, timepts: ArrayLike, watch: Any = None) -> ct.TimeR
         watch=[_port(bd, each) for each in watch],
         **quiet,
     )
+    report.finish_on_solver()
     return attempt.deliver(bd, DiagramResponse(bd, report, attempt))
 
 

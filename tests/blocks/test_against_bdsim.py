@@ -90,6 +90,7 @@ def on_the_grid(out):
     return np.c_[out.t, out.x, out.y][rows]
 
 
+@pytest.mark.filterwarnings("ignore:.*does not hold its input")
 @pytest.mark.parametrize("seed", range(10))
 def test_random_diagrams(seed):
     bd, signals = random_diagram(seed)

@@ -113,7 +113,7 @@ def test_a_loop_through_y_is_algebraic(wire):
     bd = SIM.blockdiagram()
     plant = bd.SWITCHEDPLANT(sd.SwitchedSystem(ct.ss(0, 1, 1, 3)))
     chain(bd, plant.y, bd.DELAYLINE(bd.clock(1), 0) if wire else bd.GAIN(-2), plant.u)
-    with pytest.raises(RuntimeError, match=r"algebraic loop.*switchedplant.*feed back x"):
+    with pytest.raises(RuntimeError, match=r"switchedplant.*algebraic loop.*feed back x"):
         bd.compile()
 
 

@@ -143,7 +143,7 @@ def test_the_editor_reads_each_default_and_may_save_null(name):
         "law": SYSTEM.law,
         "gains": 1,
     }
-    parameters = list(inspect.signature(factory.func).parameters.values())[:-1]
+    parameters = list(inspect.signature(factory).parameters.values())[:-1]
     needed = {p.name: given[p.name] for p in parameters if p.default is p.empty}
     defaults = {p.name: p.default for p in parameters if p.name not in needed}
     plain, saved = factory(**needed), factory(**needed, **dict.fromkeys(defaults))

@@ -10,6 +10,7 @@ from bdsim.blocks.sinks import Event, Stop
 from swdelay._base import Array
 from swdelay._engine import Slots, ops
 
+from ..._parameters import parameters_of
 from ..._wiring import is_numeric
 from ..net import Net, NotLowerable
 from ..nodes import Kind, Stage
@@ -21,7 +22,9 @@ class ParameterChanged(NotLowerable):
     """An EVENT has set a parameter, which the lowered loop would not notice."""
 
     def __init__(self, block: Any) -> None:
-        super().__init__(block, "sets a block's parameter during the run")
+        super().__init__(
+            block, "sets a block's parameter during the run", "let a SWITCH make the change"
+        )
 
 
 @lowers(Stop, when=lambda block: True)
@@ -42,7 +45,7 @@ def event(net: Net, block: Any) -> None:
     flag, (port,), (plug,) = _is_not_positive(net, None), net.inputs(), block.inports
 
     def act(signals: Array) -> None:
-        simstate, before = net.simstate, _parameters(net.diagram)
+        simstate, before = net.simstate, parameters_of(net.diagram.blocklist)
         if bool(signals[flag[0]]) == (block._direction > 0):
             return
         states = {owner: signals.take(slots) for owner, slots in net.states.items()}
@@ -59,7 +62,7 @@ def event(net: Net, block: Any) -> None:
             net.driver.stop()
         if changed := [
             key
-            for key, value in _parameters(net.diagram).items()
+            for key, value in parameters_of(net.diagram.blocklist).items()
             if value is not before[key]
         ]:
             for owner, name in changed:  # so that the run can start again
@@ -114,17 +117,6 @@ def _on_change(
     )
     if net.kind(flag) == Kind.ON_DEMAND:
         net.probes.append((flag, memory))
-
-
-def _parameters(diagram: Any) -> dict[tuple[Any, str], Any]:
-    """The attributes behind every block's parameters."""
-    return {
-        (block, key): vars(block)[key]
-        for block in diagram.blocklist
-        for name in block._parameters
-        for key in (name, f"_{name}")
-        if key in vars(block)
-    }
 
 
 def _sets_parameters(function: Any, diagram: Any) -> bool:
