@@ -6,6 +6,8 @@ grid reaches past every crossover, and follows each resonance and each turn of a
 """
 
 from collections.abc import Callable
+from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import control as ct
@@ -14,7 +16,7 @@ from scipy.linalg import matrix_balance, schur
 
 from .._base import Array
 from .._base import checks as check
-from .python_control import asking_function
+from .python_control import asked_for_margins, asking_function
 
 Gains = Callable[[Any], Any]  # from (point,) values of s to (point, output, input) gains
 
@@ -22,6 +24,7 @@ _STEP = 0.15  # the most that the log of a gain may move between points, phase i
 _TURNS = 10, 500  # of the delay's phase: the grid follows at least and at most this many
 _ON_AXIS = 1e-7  # a pole this near the axis, for its size, lies on it
 _ARC = 12  # points that a Nyquist contour spends on each quarter circle
+_ACROSS = np.array([-2, -1, 2, 4]) / 100  # of a gap; lopsided, so that no two gains tie
 _CHUNK = 2048  # points at a time, to bound the memory
 
 
@@ -111,11 +114,52 @@ class ExactResponse(ct.FrequencyResponseData):
         **names: Any,
     ) -> None:
         self._gains, self._undamped = gains, None
+        self._poles, self._lag, self._highest = poles, lag, highest
         if omega is None:
             omega = _default_grid(gains, poles, lag, highest)
             on_axis = (abs(poles.real) < _ON_AXIS * poles.imag) & (poles.imag > omega[0])
             self._undamped = poles.imag[on_axis & (poles.imag < omega[-1])]
         super().__init__(self._at(1j * omega), omega, dt=0, return_magphase=True, **names)
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in ("omega", "frdata") and asked_for_margins() and self.issiso():
+            return self._for_margins[name]
+        return super().__getattribute__(name)
+
+    @cached_property
+    def _for_margins(self) -> dict[str, Any]:
+        """Points round every crossover, even those that no plot's axis could hold."""
+        own, highest = vars(self)["omega"], self._highest
+        omega = _default_grid(self._gains, self._poles, self._lag, highest, own[-1])
+        omega = np.r_[omega, own[(own > 1.000001 * omega[-1]) & (own <= highest)]]
+        hair, omega = 1e-15 * omega[0], _past_the_ends(self._gains, omega, highest)
+        # A hair off zero, since ct.margin finds an exact hit twice.
+        return {"omega": omega, "frdata": self._at(1j * np.where(omega, omega, hair))}
+
+    def __mul__(self, other: Any) -> Any:
+        return self._kept_exact(super().__mul__(other), other)
+
+    def __rmul__(self, other: Any) -> Any:
+        return self._kept_exact(super().__rmul__(other), other)
+
+    def __truediv__(self, other: Any) -> Any:
+        return self * (1 / other) if isinstance(other, Real) else super().__truediv__(other)
+
+    def __neg__(self) -> Any:
+        return self * -1
+
+    def _kept_exact(self, product: Any, factor: Any) -> Any:
+        """A product that knows its formula too, if the factor has one."""
+        factor = ct.tf(float(factor), 1) if isinstance(factor, Real) else factor
+        rational = isinstance(factor, ct.TransferFunction | ct.StateSpace)
+        if not (rational and factor.isctime() and factor.issiso() and self.issiso()):
+            return product
+
+        def gains(s: Any) -> Any:
+            return self._gains(s) * np.reshape(factor(s, warn_infinite=False), (-1, 1, 1))
+
+        poles = np.r_[self._poles, factor.poles()]
+        return ExactResponse(gains, self.omega, poles, self._lag, self._highest)
 
     def _at(self, s: Any) -> Any:
         return np.moveaxis(in_chunks(self._gains, s), 0, 2)
@@ -144,7 +188,34 @@ class ExactResponse(ct.FrequencyResponseData):
         return s
 
 
-def _default_grid(gains: Gains, poles: Any, lag: float, highest: float) -> Array:
+def _past_the_ends(gains: Gains, omega: Array, highest: float) -> Array:
+    """The grid, carried just past 0 and `highest` if the gain is negative there.
+
+    The gain is real at both, so those are phase crossovers. But `ct.margin` finds one only
+    between two points.
+    """
+
+    def crosses(points: Array) -> bool:
+        values = in_chunks(gains, 1j * points).ravel()
+        return bool((abs(values - values[0].real) < -_STEP * values[0].real).all())
+
+    start = omega[0] * _ACROSS
+    if crosses(start):
+        # With 0 as a point it reports just 0, and not 1e-14, which would stretch a plot.
+        omega = np.r_[
+            np.sort(np.r_[start, 0]) if crosses(np.r_[start, 0]) else start, omega
+        ]
+    if omega[-1] > (1 - 1e-9) * highest:
+        end = highest - (highest - omega[-2]) * _ACROSS[::-1]
+        omega = np.r_[omega[:-1], end] if crosses(end) else omega
+    return omega
+
+
+def _default_grid(
+    gains: Gains, poles: Any, lag: float, highest: float, covered: float = 0
+) -> Array:
+    """The user's own frequencies, if any, reach up to `covered`."""
+
     def values(omega: Array) -> Any:
         return gains(1j * omega).reshape(len(omega), -1)
 
@@ -152,7 +223,7 @@ def _default_grid(gains: Gains, poles: Any, lag: float, highest: float) -> Array
         sizes = np.maximum(abs(values[1:]), abs(values[:-1]))
         return (abs(np.diff(values, axis=0)) > _STEP * sizes + noise).any(axis=1)
 
-    low, high = _band(values, poles, lag, highest)
+    low, high = _band(values, poles, lag, highest, covered)
     omega = log_grid(low, high, 60, poles, 10 * _ON_AXIS)
     if lag:  # from where the delay turns faster than the logarithm steps
         step = _STEP / lag / np.cbrt(2)  # not round: ct.margin finds a hit twice
@@ -167,7 +238,7 @@ def _default_grid(gains: Gains, poles: Any, lag: float, highest: float) -> Array
 
 
 def _band(
-    values: Callable[[Array], Any], poles: Any, lag: float, highest: float
+    values: Callable[[Array], Any], poles: Any, lag: float, highest: float, covered: float
 ) -> tuple[float, float]:
     """The frequencies between which the gain bends or crosses one, with room to spare."""
     rates = abs(
@@ -195,7 +266,7 @@ def _band(
     high = min(max(min(high, 1.2 * matters), _TURNS[0] * turn), highest)
     if high > _TURNS[1] * turn:
         high = _TURNS[1] * turn
-        if np.ptp(np.sign(sizes[scan > high / 1.1] - 1)):
+        if covered <= high and np.ptp(np.sign(sizes[scan > high / 1.1] - 1)):
             check.warn(
                 f"the gain crosses 1 beyond {high:.4g} rad/s, where the frequencies end "
                 f"after {_TURNS[1]} turns of the delay, so ct.margin and ct.nyquist_plot "

@@ -34,21 +34,27 @@ _TIME = {
 }
 
 
-def _asking() -> tuple[str | None, int]:
-    """The function of python-control that led here, and the stack level of its caller."""
+def _asking() -> tuple[list[str], int]:
+    """The functions of python-control that led here, outermost last, and the stack level
+    of their caller."""
     frame: Any = sys._getframe(1)
-    name, level = None, 1
+    names, level = [], 1
     while frame and (module := frame.f_globals.get("__name__", "")).startswith(
         _PASSED_THROUGH
     ):
-        name = frame.f_code.co_name if module.startswith("control.") else name
+        names += [frame.f_code.co_name] * module.startswith("control.")
         frame, level = frame.f_back, level + 1
-    return name, level
+    return names, level
 
 
 def asking_function() -> str | None:
     """The function of python-control that the user called, if the call came through one."""
-    return _asking()[0]
+    return next(reversed(_asking()[0]), None)
+
+
+def asked_for_margins() -> bool:
+    """Whether python-control is finding margins, be it for the user or for a plot."""
+    return "stability_margins" in _asking()[0]
 
 
 def _call_to_use(function: str) -> str:
@@ -113,7 +119,7 @@ class ModeWithoutDelay(ct.StateSpace):
 
     @property
     def A(self) -> Any:
-        function, level = _asking()
+        function, level = asking_function(), _asking()[1]
         timed = function in _TIME and function != "initial_response"
         if function and self._left_out and (timed or function in _FREQUENCY | _LOOP_GAIN):
             warnings.warn(

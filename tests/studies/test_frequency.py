@@ -5,7 +5,7 @@ import control as ct
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from sampled_loops import KINDS, loop_gain, random_loop
+from sampled_loops import KINDS, controller_matrices, loop_gain, radius, random_loop
 from scipy.optimize import brentq
 
 import swdelay as sd
@@ -75,6 +75,70 @@ def test_nyquist_goes_round_poles_on_the_axis(loop, delay, count):
     plant = sd.SwitchedSystem(loop, delay=delay)
     assert ct.nyquist_response(sd.frequency_response(plant)).count == count
     assert ct.nyquist_response(plant).count == count
+
+
+def test_a_phase_crossover_at_zero_frequency_counts():
+    plant = sd.SwitchedSystem(2 / (s - 1), delay=0.2)
+    response = sd.frequency_response(plant)
+    for given in (plant, response, sd.frequency_response(plant, [1, 2, 3])):
+        gain, _, _, crossover, _, _ = ct.stability_margins(given)
+        assert (gain, crossover) == (pytest.approx(0.5), 0)
+    assert ct.stability_margins(0.6 * response)[2] == pytest.approx(0.2)  # |1 + L(0)|
+    figure = ct.bode_plot(response, display_margins=True).figure
+    assert "Gm = 0.50" in figure.axes[0].get_title()
+    assert figure.axes[0].get_xlim()[0] > response.omega[0] / 10 > 0
+
+
+def test_a_phase_crossover_at_half_the_sample_rate_counts():
+    plant = sd.SwitchedSystem(1 / (10 * s + 1), delay=0.2)
+    response = sd.frequency_response(plant, controller=sd.OutputFeedback(ct.tf(20, 1), 1))
+    at_end = 20 * (1 - 2 * np.exp(-0.08) + np.exp(-0.1)) / (1 + np.exp(-0.1))
+    assert ct.margin(response)[::2] == pytest.approx((1 / at_end, np.pi))
+    assert response.omega[-1] == pytest.approx(np.pi)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        lambda G: 0.7 * G,
+        lambda G: G * 300,
+        lambda G: -G / -1.5,
+        lambda G: (1e4 * s + 0.6) / (1e4 * s + 1) * G,
+        lambda G: ct.series(G, ct.ss((s + 0.1) / s)),
+    ],
+)
+def test_a_product_has_the_margins_of_a_fine_pade_model(times):
+    G = 2 / (s - 1)
+    found = ct.margin(times(sd.frequency_response(sd.SwitchedSystem(G, delay=0.002))))
+    expected = ct.margin(times(G * ct.tf(*ct.pade(0.002, 5))))
+    assert_allclose(found, expected, rtol=1e-4, atol=1e-8)
+
+
+def random_scalar_loop(seed):
+    """Often unstable alone, or sampled slowly, so that it fails at an end of the grid."""
+    rng = np.random.default_rng(seed)
+    pole, dt, kind = rng.uniform(-1, 1), rng.choice([0.1, 0.5]), seed % 4
+    delay = rng.uniform(0, 0.3) * (dt if seed % 3 else 3)
+    plant = sd.SwitchedSystem(ct.ss(pole, 1, 1, 0), delay=delay)
+    K = max(pole, 0) + 10 ** rng.uniform(-1, 0.1) / (dt + 2 * delay)
+    if kind < 2:
+        return plant, sd.OutputFeedback(K * (s + 0.1) / s if kind else ct.tf(K, 1), dt)
+    observer = sd.design_observer(plant, 2, load=seed % 8 == 3) if kind == 3 else None
+    return plant, sd.PredictorFeedback(plant, K, dt, observer=observer)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_gain_margin_is_the_nearest_factor_that_makes_the_loop_unstable(seed):
+    plant, controller = random_scalar_loop(seed)
+    (mode,), matrices = plant.modes, controller_matrices(controller)
+
+    def is_stable(factor):
+        scaled = plant.replace(modes=ct.ss(mode.A, factor * mode.B, mode.C, 0))
+        return radius(scaled, controller, matrices) < 1
+
+    margin = ct.margin(sd.frequency_response(plant, controller=controller))[0]
+    nearer = {is_stable(margin**power) for power in np.linspace(-0.999, 0.999, 15)}
+    assert nearer == {not is_stable(margin**1.001)}
 
 
 def test_a_narrow_resonance_is_not_stepped_over():
