@@ -1,7 +1,7 @@
 """Named signals against time, on axes stacked one above the other."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -59,20 +59,13 @@ def arrange(
     elif (
         not groups.get("references")
         and len(outputs) == len(states)
-        and all(
-            np.array_equal(y.values, x.values, equal_nan=True)
-            for y, x in zip(outputs, states, strict=True)
-        )
+        and all(map(_alike, outputs, states))
     ):
         picked = list(states)
     else:
         picked = [*outputs, *groups.get("references", ())]
     if signals is None:
-        picked += [
-            c
-            for c in groups.get("estimated_states", ())
-            if c.beside in {s.name for s in states}
-        ]
+        picked += _estimates_of(picked, states, groups.get("estimated_states", ()))
     upper = [curve for curve in picked if curve not in inputs]
     lower = [curve for curve in picked if curve in inputs]
     if plot_inputs and not lower:
@@ -86,6 +79,19 @@ def arrange(
     return {
         key: panel for key, panel in ((side, upper), ("command $U(t)$", lower)) if panel
     }
+
+
+def _alike(one: Curve, other: Curve) -> bool:
+    return np.array_equal(one.values, other.values, equal_nan=True)
+
+
+def _estimates_of(
+    drawn: Sequence[Curve], states: Sequence[Curve], estimates: Sequence[Curve]
+) -> list[Curve]:
+    """Of the states that are drawn, under any name. The others have units of their own."""
+    twins = {x.name: y.name for x in states for y in reversed(drawn) if _alike(x, y)}
+    twins |= {x.name: x.name for x in states if x in drawn}
+    return [replace(c, beside=twins[c.beside]) for c in estimates if c.beside in twins]
 
 
 def plot_panels(

@@ -193,8 +193,8 @@ class SwitchedResponse(ct.TimeResponseData):
         """Draw the outputs above the command. Returns the array of axes.
 
         Outputs that are just the states are drawn under the states' names. Set points
-        are drawn beside the outputs. An observer's estimates are drawn too, unless
-        the run has a `label`.
+        are drawn beside the outputs. So is an observer's estimate of each state that is
+        also an output, unless the run has a `label`.
 
         Parameters
         ----------
