@@ -16,6 +16,9 @@ from scipy.linalg import expm
 import swdelay as sd
 from swdelay.blocks import diagram_response
 
+# The limits are tight so that they act, which puts some set points out of reach.
+pytestmark = pytest.mark.filterwarnings("ignore:reference.*outside the limits")
+
 DT, TICKS, START = 0.1, 40, [0.3, -0.2]
 A = np.array([[[-0.5, 1], [0, -1]], [[-0.8, 1], [-0.2, -1.3]]])
 B = np.array([[0.2, 1], [1.5, -0.3]])

@@ -74,6 +74,9 @@ class Controller(Frozen):
         outputs. Its outputs are the plant's inputs. Its states are the commands in
         transit, oldest first, and then the rest of its memory, counted from its start.
 
+        `OutputFeedback` has no model to take names from. If the plant's signals are
+        named, name C's to match: ``ct.tf(num, den, inputs="temp", outputs="power")``.
+
         Parameters
         ----------
         extra_inputs : list of "reference", "feedforward" and "applied"

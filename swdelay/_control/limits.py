@@ -21,6 +21,10 @@ def read_limits(limits: Any, ninputs: int) -> tuple[Array, Array] | None:
         limits = [-bound, bound]
     pair = list(limits)
     hint = f"; {_PER_INPUT}" if len(pair) == ninputs else ""
+    ranges = _ranges(pair) if hint else None
+    if ranges is not None:
+        hint = f"; for a range on each input, write {tuple(ranges.T.tolist())}"
+        hint = hint.replace("-inf", "None").replace("inf", "None")
     if len(pair) == 2:
         pair = [
             _side(side, none) for side, none in zip(pair, (-np.inf, np.inf), strict=True)
@@ -33,14 +37,36 @@ def read_limits(limits: Any, ninputs: int) -> tuple[Array, Array] | None:
     low, high = (np.full(ninputs, side) for side in pair)
     if not (low < high).all():
         raise ValueError(f"limits must have low < high, got {low} and {high}{hint}")
-    if hint and pair[0].size == pair[1].size == 1 and low[0] > 0 and high[0] < np.inf:
+    if ranges is None:
+        doubt = pair[0].size == pair[1].size == 1 and low[0] > 0 and high[0] < np.inf
+    else:
+        doubt = ninputs == 2 and _may_mean_ranges(limits, low[1], high[0])
+    if hint and doubt:
         check.warn(
-            f"limits={limits!r} is read as (low, high), so both commands stay between "
-            f"{low[0]:g} and {high[0]:g}. To say so, write ({low.tolist()}, "
-            f"{high.tolist()}){hint}"
+            f"limits={limits!r} is read as (low, high), so one command stays between "
+            f"{low[0]:g} and {high[0]:g}, and the other between {low[1]:g} and "
+            f"{high[1]:g}. To say so, write ({low.tolist()}, {high.tolist()}){hint}"
         )
     low.flags.writeable = high.flags.writeable = False
     return low, high
+
+
+def _ranges(items: list[Any]) -> Array | None:
+    """The items as rows of (low, high), if they can be read so."""
+    try:
+        rows = np.array([[_side(a, -np.inf), _side(b, np.inf)] for a, b in items])
+        rows = rows.reshape(len(items), 2)
+    except (TypeError, ValueError):
+        return None
+    return rows if (rows[:, 0] < rows[:, 1]).all() else None
+
+
+def _may_mean_ranges(limits: Any, second_low: float, first_high: float) -> bool:
+    """For two inputs, where both readings are valid. They swap these two numbers."""
+    pairs = isinstance(next(iter(limits), None), tuple)
+    if second_low == first_high or (isinstance(limits, tuple) and not pairs):
+        return False
+    return (pairs and isinstance(limits, list)) or not second_low <= 0 <= first_high
 
 
 def _side(side: Any, none: float) -> Array:

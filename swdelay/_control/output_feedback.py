@@ -26,7 +26,7 @@ class OutputFeedback(Controller):
     ----------
     controller : control.TransferFunction or control.StateSpace
         Proper, with an input for each output of the plant. A continuous one is sampled
-        by Tustin's rule.
+        by Tustin's rule. Its signal names are those of `to_iosystem`.
     dt : float
         The sample time.
     limits : float or (low, high), optional
@@ -120,7 +120,7 @@ class SmithPredictor(OutputFeedback):
     Parameters
     ----------
     model : SwitchedSystem
-        It may switch. It runs open-loop, so it must be stable.
+        It may switch. It runs open-loop, so it must be stable, with no integrator.
     controller, dt, limits
         As for `OutputFeedback`.
     initial_state : (state,) array
@@ -155,11 +155,18 @@ class SmithPredictor(OutputFeedback):
                 "controller must have the model's (outputs, inputs) = "
                 f"{model.noutputs, model.ninputs} as its (inputs, outputs), got {sizes}"
             )
-        growth = np.linalg.eigvals(model._A).real.max(axis=1, initial=-np.inf)
+        poles = np.linalg.eigvals(model._A)
+        growth = poles.real.max(axis=1, initial=-np.inf)
         if (growth > 1e-7 * abs(model._A).max(initial=0)).all():
             check.warn(
                 "model is unstable, and a Smith predictor runs it open-loop, so the loop "
                 "will diverge in the end; use PredictorFeedback with an observer"
+            )
+        elif (growth >= -1e-12 * abs(poles).max(axis=1, initial=0)).all():
+            check.warn(
+                "model has an integrator or an undamped pole, and a Smith predictor runs "
+                "it open-loop, so a load leaves an error that never dies away; use "
+                "PredictorFeedback with design_observer(model, decay_rate, load=True)"
             )
         lookback = float(model._round_trips.max())
         self._set(

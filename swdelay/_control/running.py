@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._base import Array
 from .._base import checks as check
 from .._engine import LoopDriver, Plan, Slots
-from .statement import Ports, Stated
+from .statement import Interface, Ports, Stated
 
 
 def _span(slots: Slots) -> slice:
@@ -22,6 +22,29 @@ def _is_clean(value: Any, like: Array) -> bool:
         return False
     alike = value.shape == like.shape and value.dtype == like.dtype
     return alike and isfinite(sum(value.tolist()))
+
+
+def _read_measurement(x: Any, size: int) -> Array:
+    try:
+        return check.vector(x, size, "x")
+    except ValueError as error:
+        if "finite" not in str(error):
+            raise
+        raise ValueError(f"{error}; pass None for a lost reading") from None
+
+
+def _read_mode(mode: Any, interface: Interface) -> int:
+    """It comes second, where a set point is easily put by mistake."""
+    mend = "give a set point by name, as in step(x, reference=r)"
+    if not interface.reads_state:
+        raise ValueError(
+            f"mode must be left out for a controller that measures the outputs, got "
+            f"{mode!r}; {mend}"
+        )
+    try:
+        return check.mode_index(mode, interface.nmodes, "mode")
+    except ValueError as error:
+        raise ValueError(f"{error}; {mend}") from None
 
 
 class RunningController:
@@ -42,6 +65,7 @@ class RunningController:
         views: Any = (self._driver.signals[_span(port)] for port in self._statement.ports)
         self._ports: Any = Ports(*views)
         self._started = self._pending = False  # pending: the command is yet to be taken in
+        self._aim, self._ticks_at_aim = b"", 0
 
     def _prepared(self) -> "RunningController":
         """With all its code at hand, so that a rig never waits for it in mid-run."""
@@ -66,7 +90,7 @@ class RunningController:
             What the controller measures. None is a lost reading: a model bridges it,
             and a controller with no model keeps the last one.
         mode : int, optional
-            The plant's mode, for a controller that measures the state. Without it the
+            The plant's mode, only for a controller that measures the state. Without it the
             law is followed from tick to tick, which misses a trip out of a hysteresis
             band and back between two ticks.
         reference : (tracked,) array, optional
@@ -91,13 +115,13 @@ class RunningController:
         )
         if x is not None:
             if not _is_clean(x, ports.measured):
-                x = check.vector(x, len(ports.measured), "x")
+                x = _read_measurement(x, len(ports.measured))
         elif statement.needs_first_reading and not self._started:
             raise ValueError(
                 "x must be a reading at the first step, got None; wait for one"
             )
-        if mode is not None and statement.mode:
-            mode = check.mode_index(mode, interface.nmodes, "mode")
+        if mode is not None:
+            mode = _read_mode(mode, interface)
         if reference is not None:
             reference = check.vector(
                 reference, len(ports.reference), "reference", fill=True
@@ -135,7 +159,17 @@ class RunningController:
         self._driver.perform(self._decide)
         return np.array(ports.command)
 
+    def _watch_set_point(self) -> None:
+        """Look once at a set point that stays, as a closed loop does at its last."""
+        aim = self._ports.reference.tobytes()
+        self._ticks_at_aim = self._ticks_at_aim + 1 if aim == self._aim else 1
+        self._aim = aim
+        if self._ticks_at_aim == 2:
+            self._controller._check_reference(self._ports.reference[None], final=True)
+
     def _take_in(self, applied: Any) -> None:
+        if self._ports.tracking[0]:
+            self._watch_set_point()
         if applied is not None:
             self._ports.command[:] = applied
         self._pending = False

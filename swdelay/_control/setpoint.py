@@ -7,9 +7,11 @@ from scipy.linalg import null_space
 
 from .._base import Array
 from .._base import checks as check
+from .._engine import Op, Plan, Slots, ops
 from .._model import SwitchedSystem
 
 _NEGLIGIBLE = 1e-10  # of a matrix whose rows and columns have been scaled to one
+_PASSES = 50  # over the inputs, if several are spare; with one, a single pass is exact
 
 
 def read_tracked(tracked: Any, model: SwitchedSystem) -> list[int]:
@@ -40,23 +42,69 @@ def read_tracked(tracked: Any, model: SwitchedSystem) -> list[int]:
 class Equilibria:
     """Mode i rests at states[i] @ (r, 1) under the total input inputs[i] @ (r, 1).
 
-    Where several equilibria give the set point r, this is the one of least input.
+    Where several equilibria give the set point r, this is the one of least input. If that
+    input is outside the limits, the mode aims at another: each input in turn is brought
+    to its limit, and the spare ones make up for it.
     """
 
-    def __init__(self, model: SwitchedSystem, tracked: list[int]) -> None:
+    def __init__(
+        self, model: SwitchedSystem, tracked: list[int], limits: Any = None
+    ) -> None:
         self._model, self._tracked, n = model, tracked, model.nstates
-        solutions, misfits = [], []
+        self._limits = limits or np.outer([-np.inf, np.inf], np.ones(model.ninputs))
+        solutions, misfits, shifts = [], [], []
         for (A, B, C, D), offset in zip(model._matrices(), model.offsets, strict=True):
             wanted = np.zeros((n + len(tracked), len(tracked) + 1))
             wanted[n:, :-1], wanted[:n, -1] = np.eye(len(tracked)), -offset
-            solution, misfit = _solve(
+            solution, misfit, shift = _solve(
                 np.block([[A, B], [C[tracked], D[tracked]]]), wanted, n
             )
             solutions.append(solution)
             misfits.append(misfit)
+            shifts.append(shift)
         self.states, self.inputs = np.split(np.array(solutions), [n], axis=1)
         self._misfits = np.array(misfits)  # (mode, equation, r and 1): zero if r is held
         self.holds_all = not self._misfits.any()
+        self.shifts = np.array(shifts)  # (mode, state and input, input), which keep r
+        spare = self.shifts[:, n:]
+        own = np.einsum("ijj->ij", spare)[:, None]
+        self._pulls = spare / np.where(own > 0, own, np.inf)  # column j moves input j by 1
+        passes = _PASSES if own.sum(axis=2).max() > 1.5 else 1
+        bounded = np.isfinite(self._limits).any(axis=0)
+        self._turns = np.flatnonzero(bounded & own.any(axis=(0, 1))).tolist() * passes
+
+    def aims(self, reference: Array) -> Array:
+        """The (mode, state and input) at which each mode aims for a set point."""
+        least = np.concatenate([self.states, self.inputs], axis=1) @ np.r_[reference, 1]
+        u, (low, high) = least[:, self._model.nstates :], self._limits
+        move = np.zeros(u.shape)
+        for j in self._turns:
+            wanted = u[:, j] + move[:, j]
+            move += self._pulls[..., j] * (wanted.clip(low[j], high[j]) - wanted)[:, None]
+        return least + np.einsum("ijk,ik->ij", self.shifts, move)
+
+    def move(self, plan: Plan, mode: Slots, point: Slots) -> tuple[Slots, list[Op]]:
+        """The move of `aims` as operations, for a `point` of r and 1, or zeros for no r."""
+        if not self._turns:
+            return (), []
+        (low, high), m = self._limits, self._model.ninputs
+        least, u, inside, move, gap = map(plan.signal, (m, m, m, m, 1))
+        turns = [
+            op
+            for j in self._turns
+            for op in (
+                ops.clip(gap, u[j : j + 1], low[j : j + 1], high[j : j + 1]),
+                ops.affine(gap, (1, gap), (-1, u[j : j + 1])),
+                ops.affine(u, (1, u), (self._pulls[..., [j]], gap), mode=mode),
+            )
+        ]
+        fit = [ops.clip(inside, u, low, high), ops.if_different(inside, u, turns)]
+        return move, [
+            ops.affine(least, (self.inputs, point), mode=mode),
+            ops.copy(u, least),
+            ops.if_different(point[-1:], ops.ZERO, fit),
+            ops.affine(move, (1, u), (-1, least)),
+        ]
 
     def check(self, references: Array, *, final: bool = False) -> None:
         """Refuse rows of set points that some mode cannot hold, and look at the last."""
@@ -79,10 +127,26 @@ class Equilibria:
                 "keep switching, and may miss it; choose another set point"
             )
 
+    def check_limits(self, reference: Array) -> None:
+        """Warn if the limits keep the loop from resting at a set point."""
+        resting, (low, high) = self.resting_modes(reference), self._limits
+        u = self.aims(reference)[resting, self._model.nstates :]
+        slack = 1e-6 * abs(self.inputs[resting]) @ abs(np.r_[reference, 1])
+        if resting and (abs(u.clip(low, high) - u) > slack).any(axis=1).all():
+            needed = ", ".join(f"{value:.4g}" for value in u[0])
+            check.warn(
+                f"reference: at the set point {reference.tolist()} the model rests under "
+                f"the input [{needed}], which is outside the limits from {low.tolist()} to "
+                f"{high.tolist()}, so the loop will miss it; widen the limits or choose "
+                "another set point"
+                + ", or use fewer inputs"
+                * (len(self._turns) >= _PASSES)
+            )
+
     def resting_modes(self, reference: Array) -> list[int]:
         """The modes whose equilibrium for a set point lies in their own region."""
         resting = []
-        for mode, x in enumerate(self.states @ np.r_[reference, 1]):
+        for mode, x in enumerate(self.aims(reference)[:, : self._model.nstates]):
             try:
                 resting += [mode] * (self._model._law._select(x, mode) == mode)
             except ValueError:  # a gap in the law
@@ -90,8 +154,9 @@ class Equilibria:
         return resting
 
 
-def _solve(matrix: Array, wanted: Array, n: int) -> tuple[Array, Array]:
-    """The solution whose entries after n are least, and what it leaves unmet."""
+def _solve(matrix: Array, wanted: Array, n: int) -> tuple[Array, Array, Array]:
+    """The solution whose entries after n are least, what it leaves unmet, and the free
+    change of it that comes nearest to a given change of those entries."""
     rows, columns = np.ones((len(matrix), 1)), np.ones(matrix.shape[1])
     for _ in range(8):  # so that the rank does not depend on the units
         rows /= np.sqrt(_largest(rows * matrix * columns, 1))[:, None]
@@ -100,10 +165,12 @@ def _solve(matrix: Array, wanted: Array, n: int) -> tuple[Array, Array]:
     solution = columns[:, None] * (np.linalg.pinv(scaled, _NEGLIGIBLE) @ wanted)
     free = null_space(scaled, _NEGLIGIBLE)
     free = columns[:, None] * np.where(abs(free) > _NEGLIGIBLE, free, 0)
-    solution -= free @ np.linalg.pinv(free[n:], _NEGLIGIBLE) @ solution[n:]
+    shift = free @ np.linalg.pinv(free[n:], _NEGLIGIBLE)
+    solution -= shift @ solution[n:]
     blind = null_space(scaled.T, _NEGLIGIBLE)
     misfit = blind @ blind.T @ wanted
-    return solution, np.where(abs(misfit) > 1e-8 * abs(wanted).max(axis=0), misfit, 0)
+    unmet = np.where(abs(misfit) > 1e-8 * abs(wanted).max(axis=0), misfit, 0)
+    return solution, unmet, shift
 
 
 def _largest(matrix: Array, axis: int) -> Array:

@@ -15,7 +15,7 @@ from .lookahead import look_ahead
 from .observer import Observer, SampledObserver
 from .prediction import METHODS
 from .setpoint import Equilibria, read_tracked
-from .statement import Interface, Ports, Statement
+from .statement import Interface, Statement
 from .transit import Transit
 
 _MOST_FOLDS = 30  # exp(30) times a double's rounding is 0.2%
@@ -73,7 +73,7 @@ class ScheduledFeedback(Controller):
 
     @cached_property
     def _equilibria(self) -> Equilibria:
-        return Equilibria(self.model, list(self.tracked))
+        return Equilibria(self.model, list(self.tracked), self.limits)
 
     @property
     def _holds_any_reference(self) -> bool:
@@ -82,6 +82,9 @@ class ScheduledFeedback(Controller):
     def _check_reference(self, references: Array, *, final: bool = False) -> None:
         if final or not self._equilibria.holds_all:
             self._equilibria.check(references, final=final)
+        # A load that the controller expects may supply what the limits deny.
+        if final and self.limits and not (self.observer and self.observer.load):
+            self._equilibria.check_limits(references[-1])
 
     def _state(self, plan: Plan, history: Array, mode: int | None = None) -> Statement:
         ports = self._ports(plan)
@@ -122,17 +125,21 @@ class ScheduledFeedback(Controller):
         """Add what finds the command. Returns the mode and the state that it is for."""
         ahead = statement.transit.plan.signal(len(now))
         statement.decide += [ops.copy(ahead, now)]
-        statement.decide += self._feedback(statement.ports, ahead, statement.ports.command)
+        statement.decide += self._feedback(statement, ahead, statement.ports.command)
         return ahead
 
-    def _feedback(self, ports: Ports, point: Slots, command: Slots) -> list[Op]:
+    def _feedback(self, statement: Statement, point: Slots, command: Slots) -> list[Op]:
         """command = u_i + F_i (x - x_i) - load + feedforward, for the mode i of a point."""
         F, rest, n = self.sign * self.gains, self._equilibria, self.model.nstates
         mode, x, load = point[:1], point[1 : 1 + n], point[1 + n :]
+        ports = statement.ports
+        aim = ports.reference + ports.tracking
+        move, steps = rest.move(statement.transit.plan, mode, aim)
         terms: list[tuple[Any, Slots]] = [(F, x), (1, ports.feedforward)]
-        terms.append((rest.inputs - F @ rest.states, ports.reference + ports.tracking))
+        terms.append((rest.inputs - F @ rest.states, aim))
+        terms += [(rest.shifts[:, n:] - F @ rest.shifts[:, :n], move)] * bool(move)
         terms += [(-1, load)] * bool(load)
-        steps = [ops.affine(command, *terms, mode=mode), *self._clipped(command, command)]
+        steps += [ops.affine(command, *terms, mode=mode), *self._clipped(command, command)]
         return ops.blame("the controller", steps)
 
 
@@ -213,7 +220,7 @@ class PredictorFeedback(ScheduledFeedback):
 
     def _look_ahead(self, statement: Statement, dynamics: Dynamics, now: Slots) -> Slots:
         ports, ahead = statement.ports, statement.transit.plan.signal(len(now))
-        feedback, euler = partial(self._feedback, ports, ahead), self.method == "euler"
+        feedback, euler = partial(self._feedback, statement, ahead), self.method == "euler"
         steps = look_ahead(
             statement.transit, dynamics, euler, now, ahead, feedback, ports.command
         )

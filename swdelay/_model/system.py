@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property, partial
+from numbers import Real
 from typing import Any
 
 import control as ct
@@ -30,7 +31,8 @@ class SwitchedSystem(Frozen, Guest):
     modes : list of control.StateSpace
         Continuous-time, with equal sizes and the same state coordinates. A single mode
         needs no list and may be a transfer function or matrix, or a plain gain with
-        no states.
+        no states. A transfer function's states are not its outputs, so to start one
+        away from rest, write it with ``ct.ss(A, B, C, D)``.
     law : switching law, optional
         For example `MaxQuadratic` or `Threshold`. One mode needs none.
     delay : float or (input,) array
@@ -333,6 +335,11 @@ def _check_law(law: Any, nmodes: int, nstates: int) -> None:
         if nmodes > 1:
             raise ValueError(f"law is needed to choose among {nmodes} modes, got None")
         return
+    if isinstance(law, Real | list | tuple | np.ndarray):
+        raise TypeError(
+            f"law must be a Law, got {law!r:.80}; give a delay by name, as in "
+            f"SwitchedSystem(modes, delay={law if isinstance(law, Real) else '...'})"
+        )
     check_law(law)
     if law.nmodes != nmodes:
         raise ValueError(f"law must choose among {nmodes} modes, got one for {law.nmodes}")

@@ -226,7 +226,7 @@ class Certificate:
         if self._risky:
             yield "warning", _WARNING.format(among(self._risky))
         if self._log10_radius is not None:
-            yield "local", _LOCAL.format(_from_log10(self._log10_radius))
+            yield "local", _LOCAL.format(_from_log10(_rounded_down(self._log10_radius)))
         if loop.centre.any() or loop.command.any():
             state, command = (
                 ", ".join(f"{v:.4g}" for v in x) for x in (loop.centre, loop.command)
@@ -257,6 +257,11 @@ def among(groups: Groups) -> str:
 def row(label: str, text: str) -> str:
     """One labelled entry of a report."""
     return fill(text, _WIDTH, initial_indent=f"  {label:<11} ", subsequent_indent=" " * 14)
+
+
+def _rounded_down(log: float) -> float:
+    """To the three digits that are printed, so that a tight bound stays true."""
+    return float(log // 1 - 2 + np.log10(np.floor(10 ** (log % 1 + 2))))
 
 
 def _from_log10(log: float) -> str:

@@ -103,7 +103,9 @@ def certify(
     if isinstance(controller, PredictorFeedback | StateFeedback):
         loop = loop._replace(feedback=controller.sign * controller.gains)
         tracked, limits = list(controller.tracked), controller.limits
-    centred = loop if reference is None else about_set_point(loop, reference, tracked)
+    centred = (
+        loop if reference is None else about_set_point(loop, reference, tracked, limits)
+    )
     if isinstance(centred, Failure):
         return Certificate(loop, False, *centred)
     return prove(centred, matrices, cells, limits, interruptible=True)
@@ -130,7 +132,7 @@ def max_sample_time(
     Returns
     -------
     float
-        0 if no `dt` is proved, and `certify` then gives the reason. ``inf`` if there is
+        0 if no `dt` is proved, with a warning that gives the reason. ``inf`` if there is
         one mode and every `dt` will do.
 
     Examples
@@ -148,7 +150,11 @@ def max_sample_time(
     loop: Loop | Failure = about_origin(system, signed_gains(system, gains, sign))
     if reference is not None and isinstance(loop, Loop):
         loop = about_set_point(loop, reference, read_tracked(None, system))
-    return 0.0 if isinstance(loop, Failure) else longest_sample_time(loop)
+    longest = loop if isinstance(loop, Failure) else longest_sample_time(loop)
+    if isinstance(longest, Failure):
+        check.warn(f"no sample time is proved, so the result is 0. {longest.reason}")
+        return 0.0
+    return longest
 
 
 def _check_beside(

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import expm
 
 from .._base import Array
 from .._engine import Region, flat_region
@@ -127,6 +128,38 @@ def log_overshoot(loop: Loop, plant: Plant, proof: Proof, sizes: Sizes) -> float
             np.logaddexp(state + max(growth, 0) * dt, held) + rate * dt if dt else 0.0
         )
     return float(min(first) + np.log(spread) / 2 + min(between))
+
+
+def log10_linear_radius(loop: Loop, plant: Plant, proof: Proof, room: Array) -> float:
+    """Of the starts from which no command of a loop with one mode uses up its `room`.
+
+    V never rises from one prediction to the next, so the first bounds every command. No
+    step of that takes the norm of a later state, whose entries may differ in their units.
+    """
+    root = np.linalg.cholesky(proof.pieces[0, :-1, :-1]).T  # V = |root z|^2
+    into, back = plant.T_inverse[:-1, :-1], plant.T[:-1, :-1]
+    gains = np.linalg.norm(loop.feedback[0] @ back @ np.linalg.inv(root), axis=1)
+    with np.errstate(all="ignore"):
+        flow, gramian = _reach(
+            into @ loop.system._A[0] @ back, into @ loop.system._B[0], loop.delay
+        )
+        start = root @ flow @ into
+        squares = np.array([start @ start.T, root @ gramian @ root.T])
+        if not np.isfinite(squares).all() or (size := _norms(squares).max()) < 1e-200:
+            return -np.inf
+        return float(np.log10((room / gains).min() / np.sqrt(size)))
+
+
+def _reach(A: Array, B: Array, time: float) -> tuple[Array, Array]:
+    """exp(A time) and the controllability Gramian, by doubling, as A may be stiff."""
+    n, halvings = len(A), int(np.log2(1 + np.linalg.norm(A) * time)) + 1
+    size = np.linalg.norm(B) ** 2 or 1.0
+    block = expm(np.block([[-A, B @ B.T / size], [0 * A, A.T]]) * time / 2.0**halvings)
+    flow = block[n:, n:].T
+    gramian = size * flow @ block[:n, n:]
+    for _ in range(halvings):
+        flow, gramian = flow @ flow, gramian + flow @ gramian @ flow.T
+    return flow, gramian
 
 
 def _log_integral(growth: float, time: float) -> float:

@@ -6,9 +6,11 @@ from typing import Any
 
 import control as ct
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base import Array
 from .._base import checks as check
+from .._control import read_tracked
 from .._model import (
     FunctionLaw,
     Law,
@@ -20,7 +22,7 @@ from .._model import (
 from .borders import THINNEST_BAND, find_borders
 from .certificate import Certificate, row
 from .gains import GainSearch, fixed_growth, sampled_lqr
-from .loop import ONE_DELAY, about_origin, check_size
+from .loop import ONE_DELAY, Failure, about_origin, about_set_point, check_size
 from .obstacles import obstacle
 from .plant import Plant, open_plant
 from .prove import prove
@@ -88,6 +90,7 @@ def design_gains(
     decay_rate: float,
     *,
     dt: float | None = None,
+    reference: ArrayLike | None = None,
     max_gain: float | None = None,
     sign: int = -1,
 ) -> Design:
@@ -103,6 +106,8 @@ def design_gains(
         The least rate at which the state must decay once the delay has passed.
     dt : float, optional
         The controller's sample time. The rate is then proved for the sampled loop.
+    reference : float or (tracked output,) array, optional
+        Design for the equilibrium at this set point, as `certify` proves it.
     max_gain : float, optional
         A bound on the absolute value of every entry of the gains.
     sign : -1 or 1
@@ -119,8 +124,8 @@ def design_gains(
         If no such gains are found. It gives the best rate reached, and the modes that
         feedback cannot make fast enough.
     ValueError
-        If the origin is no equilibrium, the law's regions leave a gap, or the plant has
-        an `output_delay` or several delays.
+        If the loop cannot rest at the origin or the set point, the law's regions leave
+        a gap, or the plant has an `output_delay` or several delays.
 
     Examples
     --------
@@ -132,11 +137,15 @@ def design_gains(
     check_one_delay(system, "design_gains", ONE_DELAY)
     rate, bound = _read_goals(decay_rate, max_gain, sign)
     dt = None if dt is None else check.number(dt, "dt", positive=True)
-    plant = open_plant(system, rate)
     loop = about_origin(system, 0 * system._B.swapaxes(1, 2), dt)
+    if reference is not None:
+        centred = about_set_point(loop, reference, read_tracked(None, system))
+        if isinstance(centred, Failure):
+            raise _refusal(centred)
+        loop = centred
+    plant = open_plant(loop, rate)
     if failure := obstacle(loop, plant):
-        state = "" if failure.witness is None else f" The witness is {failure.witness}."
-        raise ValueError(f"system cannot be designed for. {failure.reason}{state}")
+        raise _refusal(failure)
     borders, rates = find_borders(plant), [0.0]
 
     def smallest(candidates: Iterable[Array], refine: int | None) -> Certificate | None:
@@ -144,7 +153,7 @@ def design_gains(
         found = []
         for gains in candidates:
             feedback = np.clip(plant.user_gains(gains), -bound, bound)
-            certificate = prove(loop._replace(feedback=feedback), refine=refine)
+            certificate = prove(loop.with_feedback(feedback), refine=refine)
             rates.append(certificate.decay_rate or 0)
             if rates[-1] >= rate:
                 found.append((len(certificate.sliding), search.cost(gains), certificate))
@@ -228,7 +237,7 @@ def design_switching(
     lawless = SwitchedSystem(listed, FunctionLaw(lambda x: 0, len(listed)), delay)
     check_size(lawless)
     check_one_delay(lawless, "design_switching", ONE_DELAY)
-    plant = open_plant(lawless, rate)
+    plant = open_plant(about_origin(lawless, 0 * lawless._B.swapaxes(1, 2)), rate)
     search = LawSearch(plant, band, bound)
 
     def certificates(wanted: float) -> Iterator[Certificate]:
@@ -264,6 +273,11 @@ def _design(certificate: Certificate, sign: int) -> Design:
     gains = sign * certificate._loop.feedback + 0.0  # which turns -0 into 0
     gains.flags.writeable = False
     return Design(certificate._loop.system, gains, certificate)
+
+
+def _refusal(failure: Failure) -> Exception:
+    state = "" if failure.witness is None else f" The witness is {failure.witness}."
+    return ValueError(f"system cannot be designed for. {failure.reason}{state}")
 
 
 def _shortfall(

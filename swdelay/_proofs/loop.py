@@ -36,6 +36,12 @@ class Loop(NamedTuple):
     command: Array  # (input,)
     drifts: Array  # (mode, state)
     biases: Array  # (mode, input)
+    aims: Array  # (mode, state), the x at which each mode's feedback is centred
+
+    def with_feedback(self, feedback: Array) -> "Loop":
+        """Other gains, with the same aims."""
+        change = np.einsum("ijk,ik->ij", self.feedback - feedback, self.aims)
+        return self._replace(feedback=feedback, biases=self.biases + change)
 
     @property
     def delay(self) -> float:
@@ -66,10 +72,13 @@ class Loop(NamedTuple):
 def about_origin(system: SwitchedSystem, feedback: Array, dt: float | None = None) -> Loop:
     """The loop u = feedback[i] x, with no set point."""
     centre, biases = np.zeros(system.nstates), np.zeros(feedback.shape[:2])
-    return Loop(system, feedback, dt, centre, biases[0], system.offsets, biases)
+    aims = np.zeros(system.offsets.shape)
+    return Loop(system, feedback, dt, centre, biases[0], system.offsets, biases, aims)
 
 
-def about_set_point(loop: Loop, reference: Any, tracked: list[int]) -> Loop | Failure:
+def about_set_point(
+    loop: Loop, reference: Any, tracked: list[int], limits: Any = None
+) -> Loop | Failure:
     """The same gains, with each mode aiming at its own equilibrium for a set point."""
     system, n = loop.system, loop.system.nstates
     if callable(reference):
@@ -78,11 +87,11 @@ def about_set_point(loop: Loop, reference: Any, tracked: list[int]) -> Loop | Fa
             "the value at which it stays"
         )
     point = check.vector(reference, len(tracked), "reference", fill=True)
-    equilibria = Equilibria(system, tracked)
+    equilibria = Equilibria(system, tracked, limits)
     equilibria.check(point[None])
     solutions = np.concatenate([equilibria.states, equilibria.inputs], axis=1)
     sizes = (abs(solutions) @ abs(np.r_[point, 1])).max(axis=1, keepdims=True)
-    aims = _without_rounding(solutions @ np.r_[point, 1], sizes / 100)
+    aims = _without_rounding(equilibria.aims(point), sizes / 100)
     resting = equilibria.resting_modes(point)
     if not resting:
         return Failure(
@@ -100,7 +109,9 @@ def about_set_point(loop: Loop, reference: Any, tracked: list[int]) -> Loop | Fa
             )
     drifts = np.einsum("ijk,ik->ij", np.concatenate([system._A, system._B], axis=2), gaps)
     biases = np.einsum("ijk,ik->ij", loop.feedback, gaps[:, :n]) - gaps[:, n:]
-    return loop._replace(centre=rest[:n], command=rest[n:], drifts=drifts, biases=biases)
+    return loop._replace(
+        centre=rest[:n], command=rest[n:], drifts=drifts, biases=biases, aims=-gaps[:, :n]
+    )
 
 
 def check_size(system: Any) -> None:

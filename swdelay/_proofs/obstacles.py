@@ -67,8 +67,9 @@ def outside_limits(loop: Loop, limits: tuple[Array, Array] | None) -> Failure | 
     """A command at rest that has no room on some side."""
     if limits is None or ((limits[0] < loop.command) & (loop.command < limits[1])).all():
         return None
+    command = ", ".join(f"{value:.6g}" for value in loop.command)
     return Failure(
-        f"No certificate: the command at the equilibrium, {loop.command.tolist()}, is not "
+        f"No certificate: the command at the equilibrium, [{command}], is not "
         "strictly within the controller's limits, so they act however near the state is. "
         "Widen the limits, or give another reference."
     )

@@ -7,8 +7,8 @@ from scipy.linalg import block_diag, solve_continuous_lyapunov
 
 from .._base import Array
 from .._engine import Region
-from .._model import Contest, Law, SwitchedSystem
-from .loop import Loop, about_origin
+from .._model import Contest, Law
+from .loop import Loop
 
 # Changing coordinates multiplies rounding by this at most, which the margins cover.
 _MOST_DISTORTION = 1e4
@@ -69,10 +69,13 @@ class Plant(NamedTuple):
     input_units: Array
     speed: float
     centre: Array
+    aims: Array  # (mode, z less its last entry), as in Loop
 
     def fields(self, gains: Array) -> Array:
-        """The loop under v = gains[i] z[:-1], for gains (..., mode, input, state)."""
-        return self.A + self.B @ np.concatenate([gains, 0 * gains[..., :1]], axis=-1)
+        """The loop under v = gains[i] (z[:-1] - aims[i]), for a stack of such gains."""
+        biases = -gains @ self.aims[..., None]
+        gains = np.broadcast_to(gains, (*biases.shape[:-1], gains.shape[-1]))
+        return self.A + self.B @ np.concatenate([gains, biases], axis=-1)
 
     def user_gains(self, gains: Array) -> Array:
         return self.input_units[:, None] * gains @ self.T_inverse[:-1, :-1]
@@ -116,10 +119,9 @@ def closed_plant(loop: Loop) -> Plant:
     return _working_plant(loop, loop.closed, no_inputs, loop.closed_drifts, 0.0)
 
 
-def open_plant(system: SwitchedSystem, rate: float) -> Plant:
-    """The plant, in a unit of time that also suits a decay `rate`."""
-    loop = about_origin(system, 0 * system._B.swapaxes(1, 2))
-    return _working_plant(loop, system._A, system._B, system.offsets, rate)
+def open_plant(loop: Loop, rate: float) -> Plant:
+    """A loop with no gains yet, in a unit of time that also suits a decay `rate`."""
+    return _working_plant(loop, loop.system._A, loop.system._B, loop.closed_drifts, rate)
 
 
 def held_fields(loop: Loop, plant: Plant) -> tuple[Array, Array]:
@@ -156,6 +158,7 @@ def _working_plant(loop: Loop, A: Array, B: Array, drifts: Array, rate: float) -
         input_units,
         speed,
         loop.centre,
+        loop.aims @ (inverse / units)[:-1, :-1].T,
     )
 
 

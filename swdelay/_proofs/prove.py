@@ -170,9 +170,13 @@ class Prover:
             logs = constants.log_sampled_constants(loop, overshoot, rate)
         radius = None
         if limits is not None and (gain := constants.largest_gain(loop)):
-            room = np.minimum(loop.command - limits[0], limits[1] - loop.command).min()
-            if np.isfinite(room):
-                radius = float((np.log(room / gain) - overshoot) / np.log(10))
+            room = np.minimum(loop.command - limits[0], limits[1] - loop.command)
+            if np.isfinite(room).any():
+                radius = float((np.log(room.min() / gain) - overshoot) / np.log(10))
+                if loop.system.nmodes == 1:
+                    radius = max(
+                        radius, constants.log10_linear_radius(loop, plant, proof, room)
+                    )
         if len(proof.parts.mesh) > 1:
             kind = f"quadratic functions on {len(proof.parts.mesh)} cells"
         else:

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from .._base import Array, Progress
 from .._base import checks as check
 from . import one_mode
-from .loop import Loop
+from .loop import Failure, Loop
 from .plant import held_fields
 from .prove import Prover
 from .search import Proof
@@ -18,18 +18,24 @@ _SHORTEST, _LIKELY, _LONGEST = 1e-4, 0.2, 100.0  # in the loop's fastest time co
 _MOST_STEPS = 5000
 
 
-def longest_sample_time(loop: Loop) -> float:
-    """`max_sample_time`, for checked arguments."""
+def longest_sample_time(loop: Loop) -> float | Failure:
+    """`max_sample_time`, for checked arguments, or why no sample time is proved."""
     prover, longest = Prover(loop), 0.0
-    plant = prover.plant
+    plant, tried = prover.plant, list[tuple[Prover, Proof | Failure | None]]()
 
     def is_proved(dt: float) -> bool:
-        sampled = Prover(loop._replace(dt=dt / plant.speed))
-        return isinstance(next(sampled.search(None), None), Proof)
+        """0 stands for the continuous loop."""
+        trial = Prover(loop._replace(dt=dt / plant.speed)) if dt else prover
+        tried[:] = [(trial, found := next(trial.search(None), None))]
+        return isinstance(found, Proof)
+
+    def last_failure() -> Failure:
+        trial, found = tried[0]
+        return found if isinstance(found, Failure) else trial.explain(None)
 
     try:
-        if not isinstance(next(prover.search(None), None), Proof):
-            return 0.0
+        if not is_proved(0):
+            return last_failure()
         if loop.system.nmodes == 1:
             A, H = (
                 fields[0, :-1, :-1] for fields in (held_fields(loop, plant)[0], plant.A)
@@ -40,6 +46,8 @@ def longest_sample_time(loop: Loop) -> float:
         else:
             for dt in _bisect(is_proved):
                 longest = dt
+        if not longest:
+            return last_failure()
     except KeyboardInterrupt:
         check.warn(
             "Ctrl-C stopped the search; this dt is the longest so far", RuntimeWarning

@@ -165,7 +165,8 @@ def _swings(states: Array) -> Array:
     if moving.size == 0:
         raise ValueError(
             "initial_state must set the loop in motion, got one that stays at rest; a loop "
-            "that switches or has limits is simulated, so start it away from rest"
+            "that switches or has limits is simulated, so start it away from rest, or "
+            "give a set point as reference="
         )
     swings = np.ptp(moving.reshape(len(moving), 4, -1), axis=2)
     return (swings / np.ptp(moving, axis=1, keepdims=True)).max(axis=0)[1:]

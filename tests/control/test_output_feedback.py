@@ -99,7 +99,8 @@ def test_smith_leaves_no_offset_on_integrators_with_a_delay_each(start):
     tanks = sd.SwitchedSystem(
         ct.ss(0 * eye, eye, eye, 0), delay=[0.53, 1], offsets=start["offsets"]
     )
-    smith = sd.SmithPredictor(tanks, ct.ss(0 * eye, eye, 0.3 * eye, eye), 0.1)
+    with pytest.warns(UserWarning, match="integrator"):
+        smith = sd.SmithPredictor(tanks, ct.ss(0 * eye, eye, 0.3 * eye, eye), 0.1)
     run = sd.closed_loop_response(
         tanks, smith, 80, reference=1, input_history=start["history"]
     )
@@ -111,3 +112,15 @@ def test_smith_takes_a_first_applied_command_as_history():
     smith = sd.SmithPredictor(lag, ct.tf([1, 1], [1, 0]), 0.1)
     told, started = smith.start().step(0, applied=0.7), smith.start([0, 0, 0.7]).step(0)
     assert told == started != 0
+
+
+def test_a_smith_predictor_warns_of_an_integrator_and_its_mend_works():
+    tank, pi = sd.SwitchedSystem(ct.tf(0.02, [1, 0]), delay=20), ct.tf([2, 0.02], [1, 0])
+    with pytest.warns(UserWarning, match="integrator.*load=True"):
+        smith = sd.SmithPredictor(tank, pi, 1)
+    observer = sd.design_observer(tank, 0.05, load=True)
+    mended = sd.PredictorFeedback(tank, 0.05, 1, observer=observer)
+    for controller, level in ((smith, 1 - 0.5 * 0.02 * 20), (mended, 1)):
+        run = sd.closed_loop_response(tank, controller, 5000, reference=1, disturbance=-0.5)
+        assert run.outputs[-1] == pytest.approx(level)
+    sd.SmithPredictor(sd.SwitchedSystem(ct.tf(1, [1, 1e4, 1])), pi, 1)  # only stiff

@@ -1,6 +1,7 @@
 """A controller in the user's own loop, and as an I/O system."""
 
 import pickle
+import re
 from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 
@@ -164,3 +165,60 @@ def test_limits_that_could_be_one_for_each_input():
     assert command(([None, -1], 5), [9, 9]) == [-9, -1]
     with pytest.raises(ValueError, match="bound on each input"):
         command([5, 1], [0, 0])
+
+
+@pytest.mark.parametrize(
+    ("limits", "expectation", "mend"),
+    [
+        ([(0, 10), (0, 100)], pytest.raises, "([0.0, 0.0], [10.0, 100.0])"),
+        (
+            [(0, 1), (0, 2), (-3, None)],
+            pytest.raises,
+            "([0.0, 0.0, -3.0], [1.0, 2.0, None])",
+        ),
+        ([(0, 10), (20, 100)], pytest.warns, "([0.0, 20.0], [10.0, 100.0])"),
+        ([[-1, 1], [0, 5]], pytest.warns, "([-1.0, 0.0], [1.0, 5.0])"),
+    ],
+)
+def test_limits_given_as_a_range_on_each_input(limits, expectation, mend):
+    identity = np.eye(len(limits))
+    plant = sd.SwitchedSystem(mode(-identity, identity))
+    kind = ValueError if expectation is pytest.raises else UserWarning
+    with expectation(kind, match=re.escape(f"range on each input, write {mend}")):
+        sd.StateFeedback(plant, identity, 1, limits=limits)
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [([0, 10], [20, 100]), [[-2, -1], [1, 2]], [(-9, 0), (0, 9)], ((0, 0), (1, 2))],
+)
+def test_lows_and_highs_for_two_inputs_pass_in_silence(limits):
+    two = sd.SwitchedSystem(mode(-np.eye(2), np.eye(2)))
+    assert_allclose(sd.StateFeedback(two, np.eye(2), 1, limits=limits).limits, limits)
+
+
+@pytest.mark.parametrize(
+    ("controller", "second"),
+    [
+        (sd.OutputFeedback(ct.tf(2, 1), 1), 0),
+        (sd.SmithPredictor(P, ct.tf(2, 1), 1), 473),
+        (sd.PredictorFeedback(P, 1, 0.1, observer=sd.Observer(1)), 0),
+        (sd.PredictorFeedback(P, 1, 1), 473),
+    ],
+)
+def test_mistakes_in_a_step_name_their_mends(controller, second):
+    with pytest.raises(ValueError, match=r"mode must.*reference="):
+        controller.start().step(300, second)
+    with pytest.raises(ValueError, match="None for a lost reading"):
+        controller.start().step(np.array([np.nan]))
+
+
+def test_a_named_controller_joins_a_named_plant():
+    oven = sd.SwitchedSystem(ct.tf(2, [9, 1], inputs="power", outputs="temp"), delay=1.5)
+    pi = sd.OutputFeedback(ct.tf([1, 0.1], [1, 0], inputs="temp", outputs="power"), 1)
+    parts = [oven.to_iosystem(1), pi.to_iosystem(extra_inputs="reference")]
+    loop = ct.interconnect(parts, inputs="reference[0]", outputs="temp", check_unused=False)
+    run = sd.closed_loop_response(oven, pi, 30, reference=5)
+    assert_allclose(
+        ct.input_output_response(loop, run.t, 5).outputs, run.outputs, atol=1e-9
+    )

@@ -73,6 +73,62 @@ def test_no_windup_after_an_unreachable_set_point():
     assert long.outputs[-1] == pytest.approx(0.5, abs=1e-5)
 
 
+def room(*powers, delay=30):
+    """Heaters and coolers, each of which holds 100 times its power in degrees."""
+    return sd.SwitchedSystem(ct.ss(-0.01, np.array([powers]) / 100, 1, 0), delay=delay)
+
+
+@pytest.mark.parametrize(
+    ("plant", "reference", "rest"),
+    [
+        (room(0.2, -0.4), 10, [50, 0]),
+        (room(0.2, -0.4), -10, [0, 25]),
+        (room(0.2, -0.4, delay=[30, 12.5]), 10, [50, 0]),
+        (room(0.2, 0.4), 56, [80, 100]),
+        (room(0.2, -0.4, -0.1), 10, [50, 0, 0]),
+    ],
+)
+def test_spare_inputs_make_up_for_one_at_its_limit(plant, reference, rest):
+    K = ct.lqr(plant.modes[0], 100, np.eye(plant.ninputs))[0]
+    controller = sd.PredictorFeedback(plant, K, 1, limits=(0, 100))
+    run = sd.closed_loop_response(plant, controller, 3000, reference=reference)
+    assert_allclose([run.outputs[0, -1], *run.u[:, -1]], [reference, *rest], atol=1e-6)
+    running = controller.start()
+    commands = [running.step(x, reference=reference) for x in run.x.T[:99]]
+    assert_allclose(commands, run.u.T[:99], atol=1e-9)
+
+
+def test_spare_inputs_that_move_the_resting_state_and_switch():
+    modes = [ct.ss(-a * np.eye(2), np.eye(2), [[1, -2]], 0) for a in (1, 2)]
+    plant = sd.SwitchedSystem(modes, sd.Threshold([1, 0], 2), delay=0.3)
+    controller = sd.PredictorFeedback(plant, np.eye(2), 0.1, limits=(0, 9))
+    run = sd.closed_loop_response(plant, controller, 30, reference=3)
+    assert_allclose([run.x[:, -1], run.u[:, -1]], [[3, 0], [6, 0]], atol=1e-9)
+    assert "[6, 0]" in sd.certify(plant, controller, reference=3).reason
+
+
+def test_with_no_set_point_the_limits_only_clip():
+    controller = sd.StateFeedback(room(0.2, -0.4), [1, -1], 1, limits=([1, 1], 9))
+    assert controller.start().step(0).tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("plant", [room(0.2), room(0.2, -0.4)])
+def test_a_set_point_beyond_the_limits_warns_once_however_it_is_run(plant):
+    controller = sd.PredictorFeedback(plant, np.ones(plant.ninputs), 10, limits=(0, 100))
+    parts = [plant.to_iosystem(10), controller.to_iosystem(extra_inputs="reference")]
+    loop = ct.interconnect(parts, inputs="reference[0]", outputs="y[0]")
+    running = controller.start()
+    for run in (
+        lambda r: sd.closed_loop_response(plant, controller, 90, reference=r),
+        lambda r: [running.step(0, reference=r) for _ in range(9)],
+        lambda r: ct.input_output_response(loop, np.arange(9) * 10, r),
+    ):
+        run(20)  # just within reach
+        with pytest.warns(UserWarning, match=r"input \[150.*outside the limits") as caught:
+            run(30)
+        assert len(caught) == 1
+
+
 def test_a_load_is_cancelled_with_no_reference():
     plant = sd.SwitchedSystem(ct.ss(0.2, 1, 1, 0.5), delay=0.35)
     controller = sd.PredictorFeedback(
@@ -130,9 +186,9 @@ def test_plot_draws_references_and_estimates():
         plant, [1, 1], 1, observer=sd.design_observer(plant, 0.1)
     )
     top = sd.closed_loop_response(plant, controller, 9, [20, 20], reference=40).plot()[0]
-    assert {"y[0]", "y[0] reference", "x[1] estimated"} <= {
-        line.get_label() for line in top.lines
-    }
+    # The output is x[1]. The other state may have any units, and so is left out.
+    labels = [line.get_label() for line in top.lines]
+    assert labels == ["y[0]", "y[0] reference", "x[1] estimated"]
 
 
 BLIND = sd.SwitchedSystem([ct.ss(1, 1, 1, 0), ct.ss(1, 1, 0, 0)], sd.Threshold(1, 0))

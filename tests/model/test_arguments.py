@@ -102,6 +102,7 @@ def controller(**changes):
         (lambda: controller(dt=0), "dt must be positive"),
         (lambda: controller(sign=2), "sign must be -1 or 1"),
         (lambda: controller(method="rk4"), "method must be 'exact' or 'euler'"),
+        (lambda: sd.SwitchedSystem(ct.tf(2, [50, 1]), 10), "delay=10"),
         (lambda: controller(limits=(1, -1)), "limits must have low < high"),
         (lambda: controller(limits=(1, 2, 3)), "limits must be one number"),
         (lambda: controller(model=MODES[0]), "model must be a SwitchedSystem"),

@@ -36,6 +36,26 @@ def test_a_scalar_design_has_about_the_least_gain(sign):
     assert design.law is None and str(design.certificate) in str(design)
 
 
+@pytest.mark.parametrize("dt", [None, 0.05])
+@pytest.mark.parametrize("reference", [0.5, 2])
+def test_a_design_for_a_set_point_meets_its_rate_there(reference, dt):
+    modes, law = [mode(-0.2), mode(-0.6)], sd.Threshold(1, 1)
+    tank = sd.SwitchedSystem(modes, law, delay=0.4, offsets=[-0.1, 0.3])
+    with pytest.raises(ValueError, match="reference="):
+        sd.design_gains(tank, 2)
+    design = sd.design_gains(tank, 2, dt=dt, reference=reference)
+    again = sd.certify(tank, design.gains, dt=dt, reference=reference)
+    assert 2 <= design.certificate.decay_rate == pytest.approx(again.decay_rate)
+    assert abs(design.gains).max() < 4
+    controller = sd.PredictorFeedback(tank, design.gains, dt or 0.001)
+    for start in (-3, 6):
+        run = sd.closed_loop_response(tank, controller, 6, start, reference=reference)
+        size = abs(start - reference) + np.sqrt(0.4)  # no commands are in transit
+        assert (
+            abs(run.outputs - reference) < again.overshoot * size / np.exp(2 * run.t)
+        ).all()
+
+
 def test_a_bound_shifts_the_work_to_the_other_input():
     system = sd.SwitchedSystem(mode(1, [[1, 0.2]]))
     assert abs(sd.design_gains(system, 1).gains).max() > 1.85

@@ -24,6 +24,10 @@ TANK = sd.SwitchedSystem(
 )
 
 
+def local_radius(certificate):
+    return float(words(certificate).split("smaller than ")[1].split(",")[0])
+
+
 def words(certificate):
     return " ".join(str(certificate).split())
 
@@ -88,7 +92,12 @@ def test_the_longest_sample_of_one_mode_is_exact():
     assert longest == pytest.approx(np.log(2), rel=1e-5)
     assert sd.certify(SCALAR, 3, dt=longest) and not sd.certify(SCALAR, 3, dt=0.6932)
     assert sd.max_sample_time(sd.SwitchedSystem(mode(-1)), -0.5, sign=1) == np.inf
-    assert sd.max_sample_time(SCALAR, 0.5) == 0
+    with pytest.warns(UserWarning, match="result is 0. The loop is unstable"):
+        assert sd.max_sample_time(SCALAR, 0.5) == 0
+    with pytest.warns(UserWarning, match="reference="):
+        assert sd.max_sample_time(TANK, [1, 2]) == 0
+    with pytest.warns(UserWarning, match="held for dt"):
+        assert sd.max_sample_time(TRAP, TRAP_GAINS) == 0
 
 
 def test_the_longest_sample_is_the_first_loss_though_longer_ones_are_stable_again():
@@ -168,11 +177,46 @@ def test_limits_make_the_claim_local_and_are_not_reached_within_its_radius():
     controller = sd.PredictorFeedback(SCALAR, 3, 0.05, limits=(-2, 5))
     certificate = sd.certify(SCALAR, controller)
     assert "locally" in certificate.reason
-    radius = float(words(certificate).split("smaller than ")[1].split(",")[0])
+    radius = local_radius(certificate)
     inside, outside = (
         sd.closed_loop_response(SCALAR, controller, 9, x) for x in (radius, 2)
     )
     assert -2 < inside.inputs.min() < -0.5 and outside.states[0, -1] > 100
+
+
+def test_the_radius_of_a_motor_in_si_units_is_near_the_true_one():
+    A, B = [[0, 1, 0], [0, -0.05, 1500], [0, -60, -2400]], [[0], [0], [2000]]
+    motor = sd.SwitchedSystem(mode(A, B), delay=0.0043)
+    K = ct.lqr(A, B, np.diag([100, 1e-3, 0]), 1)[0]  # 10 volts for each radian
+    controller = sd.PredictorFeedback(motor, K, 1e-3, limits=12)
+    assert 0.9 < local_radius(sd.certify(motor, controller)) < 1.2
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_worst_start_within_the_radius_of_one_mode_stays_within_the_limits(seed):
+    rng = np.random.default_rng(seed)
+    n, m, ticks, dt = rng.integers(1, 4), rng.integers(1, 3), 8 * (seed % 3), 0.02
+    units, limits = 10 ** rng.uniform(-2, 2, n), rng.uniform(1, 9, m)
+    A, B = rng.normal(size=(n, n)), rng.normal(size=(n, m))
+    K = ct.lqr(A, B, np.eye(n), np.eye(m))[0] * units
+    plant = sd.SwitchedSystem(
+        mode(A * units / units[:, None], B / units[:, None]), delay=ticks * dt
+    )
+    limited = sd.PredictorFeedback(plant, K, dt, limits=(-limits, 2 * limits))
+    radius = local_radius(sd.certify(plant, limited))
+
+    def gains(starts):
+        """The largest command of each input, over the starts of size 1 that these span."""
+        free = sd.PredictorFeedback(plant, K, dt)
+        runs = [sd.closed_loop_response(plant, free, 9, **start).u for start in starts]
+        return np.linalg.norm(runs, axis=0).max(axis=1) if runs else np.zeros(m)
+
+    pulses = np.eye(m * ticks).reshape(m * ticks, m, ticks) / np.sqrt(dt)
+    worst = np.maximum(
+        gains([{"initial_state": x} for x in np.eye(n)]),
+        gains([{"input_history": pulse} for pulse in pulses]),
+    )
+    assert 0.05 < (radius * worst / limits).max() <= 1
 
 
 @pytest.mark.parametrize(("reference", "command"), [(0.5, 0.2), (1, 0.3), (2, 0.9)])
@@ -198,7 +242,8 @@ def test_a_set_point_that_is_no_single_equilibrium_is_not_proved():
     for side, reason in ((1, "two equilibria"), (-1, "no equilibrium at this reference")):
         system = sd.SwitchedSystem(lags, law, offsets=side * np.array([[0, -1], [0, 1]]))
         assert reason in sd.certify(system, [1, 0], reference=1).reason
-        assert sd.max_sample_time(system, [1, 0], reference=1) == 0
+        with pytest.warns(UserWarning, match=reason):
+            assert sd.max_sample_time(system, [1, 0], reference=1) == 0
     jumpy = TANK.replace(offsets=[0, 0])  # at the level 1, each mode needs its own input
     assert "may not rest" in sd.certify(jumpy, 1, reference=1).reason
 

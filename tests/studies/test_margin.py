@@ -79,7 +79,8 @@ def test_a_million_samples_of_delay_approach_the_unsampled_loop():
 
 def test_hidden_poles_count():
     tank = first_order(0, delay=1)  # a Smith predictor keeps two integrators at rest
-    smith = sd.SmithPredictor(tank, ct.tf([2, 1], [1, 0]), 0.1)
+    with pytest.warns(UserWarning, match="integrator"):
+        smith = sd.SmithPredictor(tank, ct.tf([2, 1], [1, 0]), 0.1)
     highest, matrices = sd.delay_margin(tank, smith).highest, controller_matrices(smith)
     radii = [radius(tank.replace(delay=k * highest), smith, matrices) for k in (0.99, 1.01)]
     assert radii[0] < 1 < radii[1]
@@ -243,7 +244,7 @@ def test_runs_without_a_verdict_are_reported():
         ({"system": ct.ss(0, 1, 1, 0)}, TypeError, "system must be a SwitchedSystem"),
         ({"controller": [[1]]}, TypeError, "controller must be"),
         ({"initial_state": [1, 2]}, ValueError, "initial_state must be a vector of"),
-        ({"initial_state": 0}, ValueError, "initial_state must set the loop in motion"),
+        ({"initial_state": 0}, ValueError, "set the loop in motion.*reference="),
         ({"reference": [1, 2]}, ValueError, "reference must be"),
         ({"duration": -1}, ValueError, "duration must be positive"),
         ({"duration": 2}, ValueError, "duration must be at least four delays"),
