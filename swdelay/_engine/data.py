@@ -45,6 +45,7 @@ class Work(NamedTuple):
     velocity: State
     drives: States  # (2,) B u + offset of a mode, and of its partner in a slide
     terms: States  # (order,) Taylor series of the state, over a step scaled to [0, 1]
+    reach: States  # (2,) how far the state, and its derivative, move along that series
     sizes: States  # (order,) the same with no cancellation, for rounding errors
     normals: States  # (order,) series of a guard's S x
     slide: States  # (3, order) series of the normal and of the two fields
@@ -66,6 +67,7 @@ CURSOR = record(
         ("left", "f8"),  # the time that was left there, or NONE if it did not
         ("subject", "i8"),  # the mode that a request is about
         ("choice", "i8"),
+        ("refusal", "i8"),  # the place in its region of the last guard found exceeded
         ("fuel", "i8"),  # steps until the next pulse
         ("tank", "i8"),  # steps between pulses
         ("burst", "i8"),  # switches since burst_start
@@ -132,11 +134,22 @@ def new_flow(modes: Modes, guards: Guards) -> Flow:
     n, m = modes.A.shape[1], modes.B.shape[1]
     order = SERIES_ORDER + n + 1
     series, polynomials = zeros(7, order, n), np.zeros((5, 2 * order))
-    (x, end, width, velocity), drives = series[6, :4, :n], series[6, 4:6]
+    x, end, width, velocity = series[6, :4, :n]
+    drives, reach = series[6, 4:6], series[6, 6:8]
     tried = np.full(min(len(modes.A), MOST_TRIED) + 1, NONE)
     terms, sizes, normals, slide = *series[:3], series[3:6]
     work = Work(
-        end, width, velocity, drives, terms, sizes, normals, slide, polynomials, tried
+        end,
+        width,
+        velocity,
+        drives,
+        terms,
+        reach,
+        sizes,
+        normals,
+        slide,
+        polynomials,
+        tried,
     )
     cursor = np.zeros(1, CURSOR)[0]
     return pin(Flow(x, np.zeros(m), modes, guards, work, np.zeros((1024, 3)), cursor))

@@ -13,7 +13,7 @@ from .._base import checks as check
 from . import horizon
 from .data import LARGEST, NONE, Flow, new_flow
 from .dynamics import Dynamics
-from .flow import hold
+from .flow import hold, hold_from_level
 from .motion import prepare_motions
 from .numba_internals import compiled
 from .tables import Modes, tabulate
@@ -91,7 +91,7 @@ class Runner:
 
     def prepare(self) -> None:
         """Compile now what a first switch or slide would, when nobody could wait."""
-        compiled.prepare(hold, self.flow, 0, 0.0, 0.0)
+        compiled.prepare(hold_from_level, self.flow, 0, 0.0, 0.0, 0)
         prepare_motions(self.flow, may_slide=len(self.flow.modes.A) > 1)
 
     def begin(self, x: Array, mode: int, span: float | None = None) -> None:

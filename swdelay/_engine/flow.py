@@ -4,7 +4,7 @@ from typing import Any
 
 from .._base import Array
 from .data import LARGEST, NONE, SMALLEST, Flow, Guards
-from .guards import clearance, copy, largest, project, settle, side
+from .guards import ALL_GUARDS, clearance, copy, largest, project, settle, side
 from .motion import Motion, next_motion
 from .numba_internals.compiled import (
     BUILD_TABLES,
@@ -31,15 +31,22 @@ _STALL, _MOST_STALLS = 1e-13, 200
 _NUDGE, _MOST_NUDGES = 1e-9, 3
 
 
-@by_size
+@inlined
 def hold(flow: Flow, mode: int, start: float, duration: float) -> int:
     """Flow for `duration` under flow.u, through every switch. Returns the last mode.
 
     With cursor.pausing it stops at the first new motion, and sets cursor.left. With no
     duration it only takes up the motion that starts here.
     """
-    modes, steps, cursor = flow.modes, flow.modes.steps, flow.cursor
-    level, left = len(steps) - 1, duration
+    return hold_from_level(flow, mode, start, duration, len(flow.modes.steps) - 1)
+
+
+@by_size
+def hold_from_level(
+    flow: Flow, mode: int, start: float, duration: float, level: int
+) -> int:
+    """The same, where the first jump that is worth trying has this level."""
+    modes, steps, cursor, left = flow.modes, flow.modes.steps, flow.cursor, duration
     arrived, sliding, nudges, stalls = NONE, False, 0, 0
     cursor.left = NONE
     while left > 0 or arrived != NONE or duration == 0:
@@ -130,7 +137,7 @@ def _jump(flow: Flow, mode: int, level: int) -> bool:
                 moved += lanes(modes.Phi, mode, level, j, i) * x[j]
         put(moved, work.end, i)
         put(width, work.width, i)
-    clear = clearance(flow, mode) == 1
+    clear = clearance(flow, mode, ALL_GUARDS)[0] == 1
     if clear:
         copy(work.end, x)
     return clear

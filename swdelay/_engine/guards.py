@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._base import Array
-from .data import EPS, LARGEST, NONE, PLAIN, SMALLEST, WIDENED, Flow, Guards
+from .data import EPS, LARGEST, NONE, PLAIN, SMALLEST, WIDENED, Flow, Guards, Work
 from .numba_internals.compiled import (
     ASK_LAW,
     BUILD_MODE,
@@ -20,6 +20,7 @@ from .regions import ROUNDING
 # A FunctionLaw is asked whenever a state has moved by this fraction of its size.
 PROBE_SPACING = 0.01
 _STANDOFF = 1e-6
+ALL_GUARDS = -1  # as a set of bits
 
 
 @inlined
@@ -53,14 +54,21 @@ def is_strict(guards: Guards, g: int) -> bool:
 
 
 @inlined
-def contains(guards: Guards, kind: int, mode: int, part: int, x: Array) -> bool:
-    """Whether x is in the WIDENED or PLAIN region of one part of a mode."""
-    beyond = False
-    for g in range(guards.first[kind, mode, part], guards.first[kind, mode, part + 1]):
-        beyond = side(guards, g, x) > 0
-        if beyond:
-            break
-    return not beyond
+def contains(flow: Flow, kind: int, mode: int, part: int) -> bool:
+    """Whether the state is in the WIDENED or PLAIN region of one part of a mode.
+
+    Regions list their guards alike, so it starts at the place that last said no.
+    """
+    guards, cursor = flow.guards, flow.cursor
+    first = guards.first[kind, mode, part]
+    count, place = guards.first[kind, mode, part + 1] - first, cursor.refusal
+    for _ in range(count):
+        place = place if place < count else 0
+        if side(guards, first + place, flow.x) > 0:
+            cursor.refusal = place
+            return False
+        place += 1
+    return True
 
 
 @inner
@@ -73,7 +81,7 @@ def entered(flow: Flow, mode: int, part: int, choice: int) -> int:
     if other == NONE:
         flow.cursor.subject = mode
         other = call_python(flow.cursor.owner, BUILD_MODE)
-    if other == NONE or not contains(flow.guards, PLAIN, other, part, flow.x):
+    if other == NONE or not contains(flow, PLAIN, other, part):
         return NONE
     return other
 
@@ -87,7 +95,7 @@ def choose(flow: Flow, mode: int, first_part: int) -> int:
     guards, fresh = flow.guards, mode == NONE
     mode = max(mode, 0)
     for part in range(first_part, len(guards.choices) - 1):
-        if fresh or not contains(guards, WIDENED, mode, part, flow.x):
+        if fresh or not contains(flow, WIDENED, mode, part):
             other, choice = NONE, guards.choices[part + 1]
             while other == NONE and choice > guards.choices[part]:
                 other = entered(flow, mode, part, choice - 1)
@@ -111,21 +119,26 @@ def mode_at(flow: Flow, mode: int) -> int:
 
 
 @inlined
-def clearance(flow: Flow, mode: int) -> float:
+def clearance(flow: Flow, mode: int, suspects: int) -> tuple[float, float, int]:
     """How much of the tube from x to work.end, of work.width, provably stays in the mode.
 
-    That is 1 for all of it. On the chord a guard is a parabola, which lies below its three
-    Bezier points. A step e off the chord adds gradient . e + e' S e. Comparisons are such
-    that NaN fails.
+    That is 1 for all of it. It also returns a guess at where the chord leaves, or 1, and
+    the guards that are still suspect. Guard g is bit g % 64, and only suspects are tested.
+
+    On the chord a guard is a parabola, which lies below its three Bezier points. A step e
+    off the chord adds gradient . e + e' S e. Comparisons are such that NaN fails.
     """
     x, end, width, guards = flow.x, flow.work.end, flow.work.width, flow.guards
     for i in range(blocks(x)):
         if not at_most(abs(lanes(end, i)), LARGEST):
-            return 0.0
+            return 0.0, 1.0, suspects
     if flow.cursor.opaque:
-        return 1.0 if _seems_clear(x, end, width, flow.cursor, mode) else 0.0
-    clear = 1.0
+        clear = 1.0 if _seems_clear(x, end, width, flow.cursor, mode) else 0.0
+        return clear, 1.0, suspects
+    clear, crossing, failed = 1.0, 1.0, 0
     for g in range(guards.first[WIDENED, mode, 0], guards.first[WIDENED, mode, -1]):
+        if not suspects >> (g & 63) & 1:
+            continue
         starts, leads, rises, slacks = filled(0.0), filled(0.0), filled(0.0), filled(0.0)
         for i in range(blocks(x)):
             Sx, S_end, S_width = filled(0.0), filled(0.0), filled(0.0)
@@ -142,30 +155,36 @@ def clearance(flow: Flow, mode: int) -> float:
             rises += (Sx + S_end + c) * chord
             slacks += (larger(abs(normal), abs(last_normal)) + S_width) * lanes(width, i)
         # A state that comes from afar stops short, so that a series sees it arrive.
-        room = (1 - _STANDOFF) * (guards.room[g] - total(starts)) - total(slacks)
-        lead, rise = total(leads), total(rises)
-        if not room >= 0:
-            return 0.0
-        if not (rise <= room and lead <= 2 * room):
+        gap = (1 - _STANDOFF) * (guards.room[g] - total(starts))
+        room, lead, rise = gap - total(slacks), total(leads), total(rises)
+        if not (room >= 0 and rise <= room and lead <= 2 * room):
             part = room / max(lead, rise)  # the parabola is below a line of that slope
-            clear = min(clear, part) if part > 0 else 0.0
-    return clear
+            clear = min(clear, part) if room > 0 and part > 0 else 0.0
+            crossing = min(crossing, gap / rise) if rise > gap >= 0 else crossing
+            failed |= 1 << (g & 63)
+    return clear, crossing, failed
 
 
 @inlined
-def out_of_reach(guards: Guards, g: int, x: Array, reach: Array) -> bool:
-    """Whether all states within `reach` of x, entry by entry, are well inside guard g."""
-    highest = filled(0.0)
+def outlook(guards: Guards, g: int, x: Array, work: Work) -> tuple[float, float, float]:
+    """Guard g along the series from x, which stays within work.reach.
+
+    Returns a bound on its value, its first slope, and a bound on the change in that slope.
+    """
+    tops, slopes, changes = filled(0.0), filled(0.0), filled(0.0)
     for i in range(blocks(x)):
         Sx, S_reach = filled(0.0), filled(0.0)
         if is_curved(guards):
             for j in range(len(x)):
                 column = lanes(guards.S, g, j, i)
                 Sx += column * x[j]
-                S_reach += abs(column) * reach[j]
-        c = lanes(guards.c, g, i)
-        highest += (Sx + c) * lanes(x, i) + (abs(2 * Sx + c) + S_reach) * lanes(reach, i)
-    return total(highest) + guards.d[g] < 0
+                S_reach += abs(column) * work.reach[0, j]
+        c, velocity = lanes(guards.c, g, i), lanes(work.terms, 1, i)
+        normal, reach, swerve = 2 * Sx + c, lanes(work.reach, 0, i), lanes(work.reach, 1, i)
+        tops += (Sx + c) * lanes(x, i) + (abs(normal) + S_reach) * reach
+        slopes += normal * velocity
+        changes += abs(normal) * swerve + 2 * S_reach * (abs(velocity) + swerve)
+    return guards.d[g] + total(tops), total(slopes), total(changes)
 
 
 @on_demand("Python laws")
@@ -183,9 +202,9 @@ def probe_floor(x: Array) -> float:
     return 1e-9 * largest(x)
 
 
-@inner
-def project(guards: Guards, g: int, x: Array, direction: Array, limit: float) -> None:
-    """Put x on a surface by a Newton step along a direction, if that is within limit."""
+@inlined
+def along(guards: Guards, g: int, x: Array, direction: Array) -> tuple[float, float]:
+    """The value of guard g at x, and its slope in a direction."""
     values, slopes = filled(0.0), filled(0.0)
     for i in range(blocks(x)):
         Sx, c = filled(0.0), lanes(guards.c, g, i)
@@ -194,7 +213,13 @@ def project(guards: Guards, g: int, x: Array, direction: Array, limit: float) ->
                 Sx += lanes(guards.S, g, j, i) * x[j]
         values += (Sx + c) * lanes(x, i)
         slopes += (2 * Sx + c) * lanes(direction, i)
-    value, slope = guards.d[g] + total(values), total(slopes)
+    return guards.d[g] + total(values), total(slopes)
+
+
+@inner
+def project(guards: Guards, g: int, x: Array, direction: Array, limit: float) -> None:
+    """Put x on a surface by a Newton step along a direction, if that is within limit."""
+    value, slope = along(guards, g, x, direction)
     if abs(value) < limit * abs(slope):
         for i in range(len(x)):
             x[i] = settle(x[i] - value / slope * direction[i], x[i])

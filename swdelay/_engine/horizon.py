@@ -11,8 +11,8 @@ import numpy as np
 
 from .._base import Array, fits_memory
 from .data import LARGEST, NONE, Flow
-from .flow import hold, note, spend
-from .guards import clearance, copy, largest, mode_at
+from .flow import hold_from_level, note, spend
+from .guards import ALL_GUARDS, clearance, copy, largest, mode_at
 from .numba_internals.compiled import OVERFLOW, Halt, by_size, entry, inlined
 from .numba_internals.lanes import blocks, filled, lanes, level_of, put, smaller, zeros
 from .numba_internals.pinning import pin, record
@@ -130,7 +130,8 @@ def predict(flow: Flow, horizon: Horizon, mode: int) -> int:
         if schedule.depth == NONE:
             mode = _euler_step(flow, mode, start, duration)
         else:
-            mode = hold(flow, mode, start, duration)
+            shorter = schedule.sample_level - 1  # a whole sample would fail, as in _leap
+            mode = hold_from_level(flow, mode, start, duration, shorter)
         k += 1
     return mode
 
@@ -140,11 +141,13 @@ def _leap(flow: Flow, horizon: Horizon, mode: int, k: int, ceiling: int) -> tupl
     """Jump from command k to the end, or to the first command that may hold a switch.
 
     A run that is not clear as a whole is often clear up to just short of the switch. That
-    part is then crossed with no further proof. It tries no run above the level
-    `ceiling` until shorter ones have passed, and also returns the highest level that did.
+    part is crossed with no further proof, and the rest only needs it for the guards that
+    failed. It tries no run above the level `ceiling` until shorter ones have passed, and
+    also returns the highest level that did.
     """
     schedule = horizon.schedule
     count, proved, longest, trials = schedule.count, k, 0, 0
+    suspects, suspects_until = ALL_GUARDS, k
     while k < count and (ceiling >= 0 or k < proved):
         level = level_of(proved - k) if k < proved else min(ceiling, level_of(count - k))
         aligned = k | 1 << level  # its lowest bit is the longest run that starts at k
@@ -154,11 +157,16 @@ def _leap(flow: Flow, horizon: Horizon, mode: int, k: int, ceiling: int) -> tupl
         if k >= proved:
             trials += 1
             _bound(flow, horizon, mode, node, schedule.sample_level + level)
-            clear = clearance(flow, mode)
+            end = k + (1 << level)
+            tested = suspects if end <= suspects_until else ALL_GUARDS
+            clear, crossing, failed = clearance(flow, mode, tested)
             if clear < 1:
                 grain = max(level - _GRAIN, 0)
                 proved = k + (int(clear * (1 << level - grain)) << grain)
                 ceiling = grain if proved > k else level - 1
+                if crossing < 1:  # the next run is to end before the likely switch
+                    ceiling = level_of(max(k + int(crossing * (1 << level)) - proved, 0))
+                suspects, suspects_until = failed, end
                 continue
             ceiling = min(max(ceiling, level + 1), schedule.depth)
             longest = max(longest, level)

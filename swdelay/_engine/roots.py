@@ -4,7 +4,7 @@ from math import inf, sqrt
 
 from .._base import Array
 from .data import EPS
-from .numba_internals.compiled import inlined, inner
+from .numba_internals.compiled import inner
 
 
 @inner
@@ -21,15 +21,11 @@ def first_rise(p: Array, degree: int, limit: float) -> float:
         return inf
     if p[low] > 0:
         return 0.0
-    highest = half_curvature = 0.0  # bounds over all of [0, limit]
+    highest = 0.0  # a bound over all of [0, limit]
     for k in range(degree, low, -1):
         highest = highest * limit + max(p[k], 0.0)
     if p[low] + highest * limit < 0:
         return inf
-    for k in range(degree, 1, -1):
-        half_curvature = half_curvature * limit + (k * (k - 1) >> 1) * abs(p[k])
-    if low == 0 < degree and p[1] > 8 * half_curvature * limit:
-        return _only_zero(p, degree, limit, half_curvature)
     s, window = 0.0, limit
     while s < limit:
         far = s + window
@@ -60,21 +56,3 @@ def first_rise(p: Array, degree: int, limit: float) -> float:
         else:
             window *= 1e-10
     return inf
-
-
-@inlined
-def _only_zero(p: Array, degree: int, limit: float, half_curvature: float) -> float:
-    """The usual case, a line that is hardly bent, where Newton's method cannot go wrong."""
-    s = min(-p[0] / p[1], limit)
-    for _ in range(8):  # each error is below the square of the last, over five
-        value = slope = 0.0
-        for k in range(degree, -1, -1):
-            slope = slope * s + value
-            value = value * s + p[k]
-        if s == limit and value < 0:
-            return inf
-        step = -value / slope
-        s = min(s + step, limit)
-        if s < limit and half_curvature * step * step <= 0.25 * EPS * slope * s:
-            break
-    return s

@@ -8,7 +8,7 @@ from math import inf
 
 from .._base import Array
 from .data import EPS, NONE, WIDENED, Flow, Guards, Work
-from .guards import copy, is_curved, is_strict, out_of_reach, side
+from .guards import along, copy, is_curved, is_strict, outlook, side
 from .numba_internals.compiled import inlined, inner
 from .numba_internals.lanes import at_most, blocks, filled, lanes, put, total
 from .regions import ROUNDING
@@ -21,6 +21,7 @@ GUARD, GUARD_SIZE, OWN_PUSH, JUMP_PUSH, SHARE = range(5)
 _LOOKOUT = 1.001  # a little past the step, to see an exit that rounding puts at its end
 # A guard is passed over if it is this amply out of reach, and far from rounding.
 _AMPLY, _NEAR = 1.05, 1e-6
+_STEADY = 8  # a guard rises steadily if its slope is this many times any change in it
 
 
 @inlined
@@ -136,34 +137,65 @@ def first_exit(
     """When the series first leaves the mode's region, and by which guard.
 
     Guards on the surface `skip` do not count. With no exit in the step: (inf, NONE).
+    Most guards are out of reach, or only fall, or only rise. Those need no polynomial.
     """
     p, start = work.polynomials[GUARD], work.terms[0, : len(work.end)]
     for i in range(blocks(start)):
-        reach = filled(0.0)
-        for k in range(1, order + 1):
+        reach, swerve = abs(lanes(work.terms, 1, i)), filled(0.0)
+        for k in range(2, order + 1):
             reach += abs(lanes(work.terms, k, i))
-        put(_AMPLY * reach + _NEAR * abs(lanes(start, i)), work.end, i)
+            swerve += k * abs(lanes(work.terms, k, i))
+        put(_AMPLY * reach + _NEAR * abs(lanes(start, i)), work.reach, 0, i)
+        put(_AMPLY * swerve, work.reach, 1, i)
     first, culprit = inf, NONE
     for g in range(guards.first[WIDENED, mode, 0], guards.first[WIDENED, mode, -1]):
-        if guards.surface[g] == skip or out_of_reach(guards, g, start, work.end):
+        top, slope, change = outlook(guards, g, start, work)
+        if top < 0 or guards.surface[g] == skip:
             continue
-        where = side(guards, g, start)
+        where, limit = side(guards, g, start), min(first, _LOOKOUT)
         if where > 0:
             return 0.0, g
-        degree = _guard_series(guards, g, work, order, False)
-        p[0] = p[0] if where else 0.0
-        s = first_rise(p, degree, min(first, _LOOKOUT))
-        if where == 0 and (s < inf or is_strict(guards, g)):
-            # On the surface, only a rise that rounding cannot explain is an exit.
-            resting = _discount_rounding(guards, g, work, A, mode, order, h)
-            if resting and is_strict(guards, g):
-                return 0.0, g
-            s = first_rise(p, degree, min(first, _LOOKOUT))
+        if slope < -change and (where < 0 or not is_strict(guards, g)):
+            continue
+        if slope > _STEADY * change and where < 0:
+            s = _only_crossing(guards, g, work, order, limit, order * change)
+        else:
+            degree = _guard_series(guards, g, work, order, False)
+            p[0] = p[0] if where else 0.0
+            s = first_rise(p, degree, limit)
+            if where == 0 and (s < inf or is_strict(guards, g)):
+                # On the surface, only a rise that rounding cannot explain is an exit.
+                resting = _discount_rounding(guards, g, work, A, mode, order, h)
+                if resting and is_strict(guards, g):
+                    return 0.0, g
+                s = first_rise(p, degree, limit)
         if s == 0:
             return 0.0, g
         if s < first:
             first, culprit = s, g
     return first, culprit
+
+
+@inlined
+def _only_crossing(
+    guards: Guards, g: int, work: Work, order: int, limit: float, bend: float
+) -> float:
+    """The usual case: a guard that rises so steadily that Newton's method cannot go wrong.
+
+    `bend` is a bound on half of its second derivative.
+    """
+    value, slope = along(guards, g, work.terms[0, : len(work.end)], work.terms[1])
+    s = min(-value / slope, limit)
+    for _ in range(12):
+        evaluate(work.terms, order, s, work.end, work.velocity)
+        value, slope = along(guards, g, work.end, work.velocity)
+        if s == limit and value < 0:
+            return inf
+        step = -value / slope
+        s = min(max(s + step, s / 2), limit)
+        if s < limit and bend * step * step <= 0.25 * EPS * slope * s:
+            break
+    return s
 
 
 @inner

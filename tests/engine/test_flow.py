@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 from independent import (
     exponential_step,
     integrate,
@@ -49,6 +50,18 @@ def test_brief_visit_between_two_time_points(depth):
     response = sd.open_loop_response(system, [0, 3], 0, [1, 0])
     half = np.arccos(1 - depth)
     assert_allclose(response.switch_times - np.pi / 2, [-half, half], rtol=1e-4)
+
+
+@given(st.floats(0.01, 3), st.floats(0.001, 0.5), st.booleans())
+def test_a_switch_is_found_to_rounding_wherever_it_falls_in_a_step(angle, dt, curved):
+    ray = np.array([-np.sin(angle), np.cos(angle)])  # across the circle at that angle
+    law = sd.Threshold(ray, 0)
+    if curved:  # two cones, one of whose borders is that line
+        near = np.array([np.cos(angle), np.sin(angle)])
+        law = sd.MaxQuadratic([np.outer(v, v) for v in (near - ray, near + ray)])
+    system = sd.SwitchedSystem([mode(SPIN)] * 2, law)
+    response = sd.open_loop_response(system, np.arange(0, 3.6, dt), 0, [1, 0])
+    assert abs(response.switch_times - angle).min() < 1e-13
 
 
 def test_near_miss_is_no_switch():

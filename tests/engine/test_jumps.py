@@ -37,6 +37,20 @@ def test_any_size_predicts_as_stepping_does(n, curved):
     assert switches
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_more_guards_than_bits_in_a_word_predict_as_stepping_does(seed):
+    rng, angles = np.random.default_rng(seed), np.arange(70) * np.pi / 70
+    rays = rng.permutation(np.c_[np.cos(angles), np.sin(angles)])
+    law = sd.MaxQuadratic([np.outer(ray, ray) + 0.01 * np.eye(2) for ray in rays], 1e-4)
+    spins = [mode([[0, -w], [w, 0]], [[0], [1]]) for w in rng.uniform(1, 3, len(rays))]
+    system = sd.SwitchedSystem(spins, law, 1.0)
+    x, commands = np.array([3.0, 0.1]), rng.normal(size=(1000, 1))
+    ahead = sd.predict(system, x, commands.T, 0.001)
+    expected, last = plain_prediction(system, x, mode_of(law, x), commands, 0.001)[:2]
+    assert_allclose(ahead.state, expected, rtol=1e-9, atol=1e-9)
+    assert ahead.mode == last and len(ahead.switch_times) > 30
+
+
 SHAPES = {
     "noise": lambda rng, k: rng.normal(size=(len(k), 2)),
     "ramp": lambda rng, k: np.outer(k, [0.1, -0.05]),
