@@ -137,13 +137,17 @@ class BDSim(bdsim.BDSim):
             options["watch"] = [own_plug(bd, each) for each in options["watch"]]
         asked = attempt.solver
         try:
-            return super().run(bd, T, dt, max_step, attempt, *args, **options)
+            log = super().run(bd, T, dt, max_step, attempt, *args, **options)
         except NotLowerable as obstacle:  # which showed only in the course of the run
             attempt.solver, bd._on_engine = asked, False
             attempt.fall_back(bd, obstacle)
-            return super().run(bd, T, dt, max_step, attempt, *args, **options)
+            log = super().run(bd, T, dt, max_step, attempt, *args, **options)
         finally:
             bd._on_engine = False
+        for block in bd.blocklist:
+            if isinstance(block, Controller) and attempt.failure is None:
+                block._check_last_reference()
+        return log
 
     def _record_sample_and_service_hooks(
         self, bd: Any, simstate: Any, *args: Any, **options: Any

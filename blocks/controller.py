@@ -117,9 +117,13 @@ class Controller(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
             reads["mode"] = mode, statement.mode
 
         def check_reference(signals: Array) -> None:
-            controller._check_reference(signals.take(ports.reference)[None])
+            self._reference = lambda: signals.take(ports.reference)[None]
+            controller._check_reference(self._reference())
 
-        checks = [] if controller._holds_any_reference else [ops.call(check_reference)]
+        checks = [ops.call(check_reference)]
+        if controller._holds_any_reference:  # then Python need only learn where it is
+            seen, once = plan.signal(1), ports.tracking
+            checks = [ops.if_different(seen, once, [*checks, ops.copy(seen, once)])]
         applied = (
             {"applied": (plugs["applied"], ports.command)} if "applied" in plugs else {}
         )
@@ -128,6 +132,11 @@ class Controller(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
             Step(applied, statement.advance),
             [ports.command],
         )
+
+    def _check_last_reference(self) -> None:
+        """After a run, warn of a set point that is missed, as a closed loop does."""
+        if reference := vars(self).pop("_reference", None):
+            self.controller._check_reference(reference(), final=True)
 
     def _transit(self) -> tuple[int, float, float]:
         interface = self.controller._interface

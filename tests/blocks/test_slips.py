@@ -305,3 +305,16 @@ def test_an_algebraic_loop_is_named_without_what_follows_it(bd):
         RuntimeError, match=r": \S+ -> \S+ -> \S+ is an algebraic loop.*ZOH"
     ):
         bd.compile()
+
+
+@pytest.mark.parametrize("solver", ["exact", "RK45"])
+@pytest.mark.parametrize(("first", "final"), [(3, 1), (1, 3)])
+def test_a_controller_warns_if_its_last_set_point_is_out_of_reach(bd, solver, first, final):
+    control = bd.CONTROLLER(sd.PredictorFeedback(LAG, 1, 0.25, limits=2))
+    plant = bd.SWITCHEDPLANT(LAG)
+    bd.connect(bd.STEP(T=1, off=first, on=final), control.reference)
+    chain(bd, control.u, bd.DELAYLINE(bd.clock(0.25), 0.5), plant.u)
+    bd.connect(plant.x, control.measurement)
+    with warns_if(final > 2, r"set point \[3.0\].*outside the limits"):
+        log = SIM.run(bd, 15, solver=solver)
+    assert_allclose(log.x[-1], min(final, 2), atol=1e-3)  # the plant's gain is 1

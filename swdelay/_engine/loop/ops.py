@@ -166,7 +166,10 @@ def settle() -> Op:
 
 
 def read(outs: Slots, rows: Sequence[int]) -> Op:
-    """outs = rows of the readout, at the flow's state and mode as last settled."""
+    """outs = rows of the readout, at the flow's state and mode as last settled.
+
+    In a slide a row gives the average of both modes, and ~row that of the reported one.
+    """
     return Op(layout.READ, outs, (), rows)
 
 
