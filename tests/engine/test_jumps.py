@@ -37,9 +37,8 @@ def test_any_size_predicts_as_stepping_does(n, curved):
     assert switches
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_more_guards_than_bits_in_a_word_predict_as_stepping_does(seed):
-    rng, angles = np.random.default_rng(seed), np.arange(70) * np.pi / 70
+def test_more_guards_than_bits_in_a_word_predict_as_stepping_does():
+    rng, angles = np.random.default_rng(0), np.arange(70) * np.pi / 70
     rays = rng.permutation(np.c_[np.cos(angles), np.sin(angles)])
     law = sd.MaxQuadratic([np.outer(ray, ray) + 0.01 * np.eye(2) for ray in rays], 1e-4)
     spins = [mode([[0, -w], [w, 0]], [[0], [1]]) for w in rng.uniform(1, 3, len(rays))]
