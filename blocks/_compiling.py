@@ -6,11 +6,16 @@ from contextlib import contextmanager, redirect_stdout
 from threading import RLock
 from typing import Any
 
+from bdsim.block import SampledBlock
+
 _ONE_STDOUT = RLock()  # threads that swap it at once would not put it back
 
 
 def refresh(diagram: Any) -> None:
-    """Compile again if a parameter was set, since it may change what feeds through."""
+    """Take up what was set. A parameter may change what feeds through, so compile again."""
+    for block in diagram.blocklist:
+        if isinstance(block, SampledBlock):  # bdsim's keep a copy of their clock's period
+            block.T = block._clock.T
     if not diagram.compiled or not any(
         getattr(block, "_changed", False) for block in diagram.blocklist
     ):

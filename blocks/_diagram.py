@@ -4,6 +4,7 @@ import re
 from dataclasses import astuple
 from functools import partial
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 from bdsim.blockdiagram import BlockDiagram
@@ -65,6 +66,11 @@ class Diagram(BlockDiagram):
                     raise explain_widths(start, end) from None
                 raise
 
+    def clock(self, *args: Any, **options: Any) -> Any:
+        clock = super().clock(*args, **options)
+        clock._identity = uuid4()
+        return clock
+
     def add_block(self, block: Any) -> Any:
         self._edited = True
         return super().add_block(block)
@@ -85,16 +91,14 @@ class Diagram(BlockDiagram):
 
     def _gather_clocks(self) -> None:
         """List the clocks of subsystems too, each with the blocks that it drives here."""
-        own = {(c.name, c.T, c.offset): c for c in self.clocklist if c.bd is self}
+        own = {_identity(c): c for c in self.clocklist if c.bd is self}
         for block in self.blocklist:
             for attribute in ("_clock", "clock"):
                 clock = vars(block).get(attribute)
                 if not hasattr(clock, "blocklist") or clock in self.clocklist:
                     continue
                 # A SUBSYSTEM copies its blocks, and with them a clock of this diagram.
-                clock = vars(block)[attribute] = own.get(
-                    (clock.name, clock.T, clock.offset), clock
-                )
+                clock = vars(block)[attribute] = own.get(_identity(clock), clock)
                 if clock not in self.clocklist:
                     if any(other.name == clock.name for other in self.clocklist):
                         clock.name += (
@@ -213,3 +217,8 @@ class _AnyReal(Signature):
 
     def matches_value(self, value: Any) -> bool:
         return is_numeric(value) and np.shape(value) == (self.shape or ())
+
+
+def _identity(clock: Any) -> Any:
+    """What a clock shares with its copies. One of ours keeps it if its period is set."""
+    return getattr(clock, "_identity", (clock.name, clock.T, clock.offset))

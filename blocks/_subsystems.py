@@ -9,7 +9,7 @@ from bdsim.block import Block, SubsystemBlock
 from bdsim.blockdiagram import BlockDiagram
 from bdsim.blocks import connections, continuous, sampled
 
-from ._parameters import OwnClock, parameters_of
+from ._parameters import parameters_of
 from ._wiring import warn_once
 
 
@@ -51,7 +51,7 @@ class PID_S(_Tunable, sampled.PID_S):
 
     def __init__(self, clock: Any, *args: Any, **options: Any) -> None:
         super().__init__(clock, *args, **options)
-        self._ticks = OwnClock(clock.T, clock.offset)  # with only P, bdsim forgets it
+        self._ticks = clock  # with only P, bdsim forgets it
 
 
 class SubSystem(connections.SubSystem):

@@ -4,7 +4,7 @@ from math import ceil, inf
 from typing import NamedTuple
 
 from .._base import Indices
-from .data import EPS, NONE, WIDENED, Flow
+from .data import EPS, NONE, WIDENED, Flow, Guards
 from .guards import PROBE_SPACING, choose, entered, mode_at, probe_floor, side
 from .numba_internals.compiled import (
     ASK_LAW,
@@ -124,15 +124,29 @@ def _any_slide(flow: Flow, mode: int, count: int) -> Motion:
 @inlined
 def _divides(flow: Flow, g: int, one: int, other: int) -> bool:
     """Whether the state is on guard g of one mode, and the other mode ends there too."""
-    guards, shared = flow.guards, False
+    guards = flow.guards
     part = guards.part[g]
     if guards.chosen[one, part] == guards.chosen[other, part] or side(guards, g, flow.x):
         return False
+    return _lies_beside(guards, g, one) and _lies_beside(guards, g, other)
+
+
+@inner
+def _lies_beside(guards: Guards, g: int, mode: int) -> bool:
+    """Whether a mode ends at the surface of guard g, and is more than that surface.
+
+    Chatter spends no time in a region with no width, such as the zero of a sign.
+    """
+    part, along_g, against_g = guards.part[g], False, False
     for k in range(
-        guards.first[WIDENED, other, part], guards.first[WIDENED, other, part + 1]
+        guards.first[WIDENED, mode, part], guards.first[WIDENED, mode, part + 1]
     ):
-        shared |= guards.surface[k] == guards.surface[g]
-    return shared
+        if guards.surface[k] == guards.surface[g]:
+            alike = 0.0
+            for i in range(guards.c.shape[1]):
+                alike += guards.c[k, i] * guards.c[g, i]
+            along_g, against_g = along_g or alike >= 0, against_g or alike < 0
+    return along_g != against_g
 
 
 @inlined

@@ -86,3 +86,28 @@ def test_whole_numbers_from_a_switch_pass_a_line_as_modes():
     bd.connect(bd.CONSTANT(1.0), scheduler.x)
     bd.connect(scheduler, total)
     assert SIM.run(bd, 3.3, solver="exact").x[-1, 0] == pytest.approx(6.3)
+
+
+@pytest.mark.parametrize("x0", [0.1, 0, -0.1])
+@pytest.mark.parametrize("load", [0.4, -0.7])
+def test_a_sliding_sign_chatters_between_its_two_ends(x0, load):
+    bd = SIM.blockdiagram()
+    x, sign = bd.INTEGRATOR(x0=x0), bd.SIGN()
+    bd.connect(x, sign)
+    bd.connect(summed(bd, "+-", bd.CONSTANT(load), sign), x)
+    readers = [bd.CLIP(0, 1), bd.CLIP(-1, 0), bd.ABS()]
+    bd.connect(sign, *readers)
+    averages = diagram_response(bd, [0, 1], [sign, *readers]).outputs[:, -1]
+    high = (1 + load) / 2  # the part of the time at +1
+    assert_allclose(averages, [load, high, high - 1, 1], atol=1e-12)
+
+
+@pytest.mark.parametrize("read_linearly", [True, False])
+def test_a_load_that_starts_a_slide_on_a_tick_is_seen_at_that_tick(read_linearly):
+    bd = SIM.blockdiagram()
+    x, sign, hold = bd.INTEGRATOR(x0=0.3), bd.SIGN(), bd.ZOH(bd.clock(0.25))
+    chain(bd, x, sign, hold)
+    bd.connect(sign, bd.GAIN(2) if read_linearly else bd.ABS())
+    bd.connect(summed(bd, "+-", bd.STEP(T=1.5, on=0.5), sign), x)
+    held = diagram_response(bd, [1.4, 1.6], [hold]).outputs[0]
+    assert_allclose(held, [0, 0.5], atol=1e-12)

@@ -318,3 +318,17 @@ def test_a_controller_warns_if_its_last_set_point_is_out_of_reach(bd, solver, fi
     with warns_if(final > 2, r"set point \[3.0\].*outside the limits"):
         log = SIM.run(bd, 15, solver=solver)
     assert_allclose(log.x[-1], min(final, 2), atol=1e-3)  # the plant's gain is 1
+
+
+@pytest.mark.parametrize("solver", ["exact", "RK45"])
+@pytest.mark.parametrize("run_before", [False, True])
+def test_sampled_blocks_follow_a_clock_whose_period_is_set(bd, solver, run_before):
+    clock, one = bd.clock(0.1), bd.CONSTANT(1.0)
+    count, pid = bd.INTEGRATOR_S(clock), bd.PID_S(clock, P=1, I=2)
+    bd.connect(one, count, pid.reference)
+    bd.connect(bd.CONSTANT(0.0), pid.measurement)
+    if run_before:
+        SIM.run(bd, 1, solver=solver)
+    clock.T = 0.4
+    log = SIM.run(bd, 1.1, watch=[count, pid], solver=solver)
+    assert_allclose(log.y[-1], [0.8, 1 + 2 * 0.8])  # two ticks of 0.4

@@ -69,7 +69,9 @@ def switch(net: Net, block: Any) -> None:
         cells, first = Cells.of_boxes((-inf, -0.5), (0.5, inf), (-0.5, 0.5)), [1, 1, 0]
     else:
         level = block.threshold or 0
-        cells, first = Cells.of_boxes((-inf, level), (level, inf), strict=[0]), [0, 1]
+        advice = f"{Cells.advice}, or use SIGN blocks, of which several can slide at once"
+        cells = Cells.of_boxes((-inf, level), (level, inf), strict=[0], advice=advice)
+        first = [0, 1]
     size = net.form(0).size
     picks = [np.eye(size, 2 * size, 0 if each else size) for each in first]
     by = net.choice(cells, selector.slots)

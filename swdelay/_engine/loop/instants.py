@@ -59,10 +59,12 @@ def settle(loop: Loop) -> None:
         loop.status.breaks += flow.x[i] != loop.signals[loop.states[i]]
     _load(loop)
     mode = mode_at(flow, cursor.mode)
-    unsure = cursor.partner != NONE
+    unsure, borders = cursor.partner != NONE, 0
     for g in range(guards.first[WIDENED, mode, 0], guards.first[WIDENED, mode, -1]):
-        unsure |= side(guards, g, flow.x) + is_strict(guards, g) > 0
-    if unsure:  # where the state is going decides
+        where = side(guards, g, flow.x)
+        unsure |= where + is_strict(guards, g) > 0
+        borders += where == 0  # a region with no width has two
+    if unsure or borders > 1:  # where the state is going decides
         mode = hold(flow, mode, loop.signals[TIME], 0.0)
     loop.status.breaks += mode != loop.signals[MODE]
     cursor.mode = loop.signals[MODE] = mode
