@@ -6,7 +6,7 @@ grid reaches past every crossover, and follows each resonance and each turn of a
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
@@ -25,6 +25,7 @@ _TURNS = 10, 500  # of the delay's phase: the grid follows at least and at most 
 _ON_AXIS = 1e-7  # a pole this near the axis, for its size, lies on it
 _ARC = 12  # points that a Nyquist contour spends on each quarter circle
 _ACROSS = np.array([-2, -1, 2, 4]) / 100  # of a gap; lopsided, so that no two gains tie
+_NYQUIST = "nyquist_plot", "nyquist_response"
 _CHUNK = 2048  # points at a time, to bound the memory
 
 
@@ -104,6 +105,8 @@ class ExactResponse(ct.FrequencyResponseData):
     sampled loop's response begins to repeat.
     """
 
+    _borrowed_grid = False  # a product keeps its factor's, so that the two can be combined
+
     def __init__(
         self,
         gains: Gains,
@@ -124,7 +127,17 @@ class ExactResponse(ct.FrequencyResponseData):
     def __getattribute__(self, name: str) -> Any:
         if name in ("omega", "frdata") and asked_for_margins() and self.issiso():
             return self._for_margins[name]
+        if (
+            name in ("omega", "eval")
+            and self._borrowed_grid
+            and asking_function() in _NYQUIST
+        ):
+            return getattr(self._on_own_grid, name)
         return super().__getattribute__(name)
+
+    @cached_property
+    def _on_own_grid(self) -> "ExactResponse":
+        return ExactResponse(self._gains, None, self._poles, self._lag, self._highest)
 
     @cached_property
     def _for_margins(self) -> dict[str, Any]:
@@ -154,12 +167,16 @@ class ExactResponse(ct.FrequencyResponseData):
         rational = isinstance(factor, ct.TransferFunction | ct.StateSpace)
         if not (rational and factor.isctime() and factor.issiso() and self.issiso()):
             return product
-
-        def gains(s: Any) -> Any:
-            return self._gains(s) * np.reshape(factor(s, warn_infinite=False), (-1, 1, 1))
-
-        poles = np.r_[self._poles, factor.poles()]
-        return ExactResponse(gains, self.omega, poles, self._lag, self._highest)
+        exact = ExactResponse(
+            partial(_in_series, self._gains, factor),
+            self.omega,
+            np.r_[self._poles, factor.poles()],
+            self._lag,
+            self._highest,
+            name=f"{self.name} in series",
+        )
+        exact._borrowed_grid = self._borrowed_grid or self._undamped is not None
+        return exact
 
     def _at(self, s: Any) -> Any:
         return np.moveaxis(in_chunks(self._gains, s), 0, 2)
@@ -168,7 +185,7 @@ class ExactResponse(ct.FrequencyResponseData):
         """The response at any frequencies."""
         s = 1j * check.array(omega, "omega").ravel()
         contour = self._undamped is not None and np.array_equal(s.imag, self.omega)
-        if contour and asking_function() in ("nyquist_plot", "nyquist_response"):
+        if contour and asking_function() in _NYQUIST:
             s = self._indented()
         data = ct.FrequencyResponseData(self._at(s), s.imag, squeeze=squeeze)
         values = np.asarray(data.complex)
@@ -186,6 +203,10 @@ class ExactResponse(ct.FrequencyResponseData):
             angles = np.linspace(-np.pi / 2, np.pi / 2, len(near))
             s[near] = pole * (1j + 1e3 * _ON_AXIS * np.exp(1j * angles))
         return s
+
+
+def _in_series(gains: Gains, factor: Any, s: Any) -> Any:
+    return gains(s) * np.reshape(factor(s, warn_infinite=False), (-1, 1, 1))
 
 
 def _past_the_ends(gains: Gains, omega: Array, highest: float) -> Array:
@@ -281,8 +302,9 @@ def mode_response(
     """The response of A, B, C and D behind a delay on each input."""
     A, B, C, D = matrices
     resolvent = Resolvent(A, C)
-
-    def gains(s: Any) -> Any:
-        return (resolvent(s, B) + D) * np.exp(-s[:, None, None] * delays)
-
+    gains = partial(_delayed, resolvent, B, D, delays)  # unlike a closure, it pickles
     return ExactResponse(gains, omega, resolvent.poles, delays.max(), **names)
+
+
+def _delayed(resolvent: Resolvent, B: Array, D: Array, delays: Array, s: Any) -> Any:
+    return (resolvent(s, B) + D) * np.exp(-s[:, None, None] * delays)

@@ -1,5 +1,8 @@
 """The frequency response of a mode, or of a controller's loop, with exact delays."""
 
+from functools import partial
+from typing import Any
+
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,7 +81,7 @@ def frequency_response(
         )
     delay, inputs = float(system._delays.min()), system._labels["inputs"]
     return ExactResponse(
-        lambda s: loop.gain(s * dt, delay),
+        partial(_gain, loop, delay),
         omega,
         loop.poles,
         loop.lag(delay) * dt,
@@ -87,3 +90,7 @@ def frequency_response(
         outputs=inputs,
         name=f"{type(controller).__name__} loop" + f", mode {mode}" * (max(counts) > 1),
     )
+
+
+def _gain(loop: LinearLoop, delay: float, s: Any) -> Any:
+    return loop.gain(s * loop.dt, delay)

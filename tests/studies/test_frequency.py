@@ -230,3 +230,28 @@ def test_design_on_a_mode_is_left_in_peace():
 def test_bad_input_is_named(options, error, message):
     with pytest.raises(error, match=message):
         sd.frequency_response(MOTOR, **options)
+
+
+@pytest.mark.parametrize(
+    ("G", "C", "delay"),
+    [
+        (0.2 / s, (s**2 + 2 * s + 0.5) / (0.02 * s**2 + s), 0.4),
+        (3.4 / (s**2 + 1.6 * s), (1.8 * s + 0.95) / s, 2),
+        (2 / (s**2 + s), 1, 1),
+        (1 / (s + 1), (2 * s + 1) / s, 0.3),
+    ],
+)
+def test_a_product_is_drawn_and_counted_as_the_whole_loop(G, C, delay):
+    response = sd.frequency_response(sd.SwitchedSystem(G, delay=delay))
+    poles = ct.feedback(C * G * ct.tf(*ct.pade(delay, 8))).poles()
+    for loop in (C * response, 0.5 * response * C * 2):
+        assert ct.nyquist_response(loop).count == (poles.real > 0).sum()
+        assert np.array_equal(loop.omega, response.omega)
+    assert ct.bode_plot(C * response, display_margins=True).axes.shape == (2, 1)
+
+
+@pytest.mark.parametrize("controller", [None, sd.PredictorFeedback(MOTOR, [1, 2], 0.01)])
+def test_a_response_stays_exact_in_another_process(controller):
+    response = 2 * sd.frequency_response(MOTOR, controller=controller)
+    sent = pickle.loads(pickle.dumps(response))
+    assert sent(0.123j) == response(0.123j) and ct.margin(sent) == ct.margin(response)
