@@ -135,7 +135,7 @@ class Controller(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
 
     def _check_last_reference(self) -> None:
         """After a run, warn of a set point that is missed, as a closed loop does."""
-        if reference := vars(self).pop("_reference", None):
+        if reference := self.__dict__.pop("_reference", None):
             self.controller._check_reference(reference(), final=True)
 
     def _transit(self) -> tuple[int, float, float]:

@@ -83,8 +83,13 @@ class Equilibria:
             move += self._pulls[..., j] * (wanted.clip(low[j], high[j]) - wanted)[:, None]
         return least + np.einsum("ijk,ik->ij", self.shifts, move)
 
-    def move(self, plan: Plan, mode: Slots, point: Slots) -> tuple[Slots, list[Op]]:
-        """The move of `aims` as operations, for a `point` of r and 1, or zeros for no r."""
+    def move(
+        self, plan: Plan, mode: Slots, point: Slots, added: list[tuple[Any, Slots]]
+    ) -> tuple[Slots, list[Op]]:
+        """The move of `aims` as operations, for a `point` of r and 1, or zeros for no r.
+
+        The command at rest also has the terms `added`, which the limits must hold too.
+        """
         if not self._turns:
             return (), []
         (low, high), m = self._limits, self._model.ninputs
@@ -100,7 +105,7 @@ class Equilibria:
         ]
         fit = [ops.clip(inside, u, low, high), ops.if_different(inside, u, turns)]
         return move, [
-            ops.affine(least, (self.inputs, point), mode=mode),
+            ops.affine(least, (self.inputs, point), *added, mode=mode),
             ops.copy(u, least),
             ops.if_different(point[-1:], ops.ZERO, fit),
             ops.affine(move, (1, u), (-1, least)),

@@ -134,11 +134,12 @@ class ScheduledFeedback(Controller):
         mode, x, load = point[:1], point[1 : 1 + n], point[1 + n :]
         ports = statement.ports
         aim = ports.reference + ports.tracking
-        move, steps = rest.move(statement.transit.plan, mode, aim)
-        terms: list[tuple[Any, Slots]] = [(F, x), (1, ports.feedforward)]
-        terms.append((rest.inputs - F @ rest.states, aim))
+        added: list[tuple[Any, Slots]] = [(1, ports.feedforward)] + [(-1, load)] * bool(
+            load
+        )
+        move, steps = rest.move(statement.transit.plan, mode, aim, added)
+        terms = [(F, x), *added, (rest.inputs - F @ rest.states, aim)]
         terms += [(rest.shifts[:, n:] - F @ rest.shifts[:, :n], move)] * bool(move)
-        terms += [(-1, load)] * bool(load)
         steps += [ops.affine(command, *terms, mode=mode), *self._clipped(command, command)]
         return ops.blame("the controller", steps)
 

@@ -107,6 +107,28 @@ def test_spare_inputs_that_move_the_resting_state_and_switch():
     assert "[6, 0]" in sd.certify(plant, controller, reference=3).reason
 
 
+def test_spare_inputs_make_up_for_a_load_that_one_cannot_cancel():
+    # A heater and a cooler with lags. The load is twice the heat that the set point needs.
+    A, B = [[-0.1, 0.05, -0.05], [0, -1, 0], [0, 0, -1]], np.eye(3)[:, 1:]
+    plant = sd.SwitchedSystem(ct.ss(A, B, np.eye(3), 0), delay=1)
+    K, load = ct.lqr(A, B, np.diag([10, 0.01, 0.01]), np.eye(2))[0], np.array([40, 0])
+    observer = sd.design_observer(plant, 0.5, load=True)
+    limited, free = (
+        sd.PredictorFeedback(plant, K, 0.1, limits=limits, observer=observer, tracked=[0])
+        for limits in ((0, 100), None)
+    )
+    run = sd.closed_loop_response(plant, limited, 300, reference=10, disturbance=load)
+    assert_allclose([run.outputs[0, -1], *run.u[:, -1]], [10, 0, 20], atol=1e-6)
+    loops = (sd.frequency_response(plant, [0.1, 1], controller=c) for c in (limited, free))
+    assert_allclose(*(loop.frdata for loop in loops), atol=1e-12)
+
+
+def test_spare_inputs_make_up_for_a_feedforward_beyond_a_limit():
+    controller = sd.StateFeedback(room(0.2, -0.4), [0, 0], 1, limits=(0, 100))
+    command = controller.start().step(0, reference=0, feedforward=[-40, 0])
+    assert_allclose(command, [0, 20], atol=1e-12)  # which cools just as much
+
+
 def test_with_no_set_point_the_limits_only_clip():
     controller = sd.StateFeedback(room(0.2, -0.4), [1, -1], 1, limits=([1, 1], 9))
     assert controller.start().step(0).tolist() == [1, 1]
