@@ -1,7 +1,8 @@
 """What users describe: systems, switching laws, gains and signals."""
 
 from . import signals
-from .frequency import ExactResponse, Resolvent, log_grid, refine
+from .frequency import ExactResponse, Resolvent
+from .frequency_grid import log_grid, refine
 from .gains import check_gain_entries, lone_gains, signed_gains
 from .guard_law import GuardLaw
 from .iosystem import PerThread, SwitchingIOSystem, nearest_mode, numbered

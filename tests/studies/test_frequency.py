@@ -255,3 +255,46 @@ def test_a_response_stays_exact_in_another_process(controller):
     response = 2 * sd.frequency_response(MOTOR, controller=controller)
     sent = pickle.loads(pickle.dumps(response))
     assert sent(0.123j) == response(0.123j) and ct.margin(sent) == ct.margin(response)
+
+
+@pytest.mark.parametrize(
+    "join",
+    [
+        lambda L, C: L + C,
+        lambda L, C: C - L,
+        lambda L, C: 1 - 2 * L,
+        lambda L, C: L / C,
+        lambda L, C: C * L / (1 + L),
+        lambda L, C: 1 / (1 + L * L),
+    ],
+)
+def test_a_response_stays_exact_in_arithmetic(join):
+    C, point = (s + 3) / (s + 2), 0.4321j
+    L = 2 * np.exp(-point) / (point**2 + point)
+    for factor in (C, ct.ss(C)):
+        found = join(sd.frequency_response(MOTOR), factor)(point)
+        assert found == pytest.approx(join(L, C(point)), rel=1e-12)
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_feedback_keeps_its_sign(sign):
+    response = sd.frequency_response(MOTOR)
+    L = 2 * np.exp(-0.7j) / (0.7j - 0.49)
+    assert ct.feedback(response, 3, sign)(0.7j) == pytest.approx(L / (1 - sign * 3 * L))
+    points = ct.frd(3 + 0 * response.omega, response.omega)
+    found = ct.feedback(response, points, sign).frdata
+    assert_allclose(found, response.frdata / (1 - sign * 3 * response.frdata))
+
+
+def test_a_crossover_at_zero_counts_in_a_sum_and_on_other_frequencies():
+    # Two paths with delays of their own; the gain at rest is -2 + 0.5.
+    one = sd.SwitchedSystem(2 / (s - 1), delay=0.2)
+    other = sd.SwitchedSystem(0.5 / (s + 1), delay=0.1)
+    both = sd.frequency_response(one) + sd.frequency_response(other)
+    for given, gain in [
+        (both, 1 / 1.5),
+        (ct.frequency_response(one), 0.5),
+        (ct.frequency_response(one, [1, 2, 3]), 0.5),
+    ]:
+        found, _, _, crossover, _, _ = ct.stability_margins(given)
+        assert (found, crossover) == (pytest.approx(gain), 0)
