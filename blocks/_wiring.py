@@ -9,6 +9,8 @@ import numpy as np
 from swdelay._base import Array
 from swdelay._base import checks as check
 
+from ._parameters import Parametrised
+
 
 class DiagramError(RuntimeError, ValueError):
     """A wire or a signal is wrong. bdsim raises either of these classes for that."""
@@ -117,6 +119,8 @@ def upstream(plug: Any, passes: Callable[[Any], bool]) -> list[Any]:
 
 def feeds_only_jitter(block: Any) -> bool:
     """Whether a block's signals end as a line's jitter, where inf means a lost sample."""
+    if isinstance(block, Parametrised):  # our own blocks take and give finite numbers
+        return False
     ends = [
         wire.end for wires in block._output_wires for wire in wires if wire.end.block.nout
     ]

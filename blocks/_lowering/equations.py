@@ -5,12 +5,13 @@ a triangular system, so one solve gives them all. Held signals are states that s
 """
 
 from collections.abc import Iterable
+from itertools import compress
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from swdelay._base import Array
-from swdelay._engine import NONE, ROUNDING, Slots
+from swdelay._base import Array, Indices
+from swdelay._engine import NONE, ROUNDING, Slots, name_surfaces
 
 from .net import Net, reads_of
 from .nodes import Affine, Call, Choice, Kind, Node
@@ -107,8 +108,9 @@ class Equations:
             linear = tuple(call.ins[k] for k in call.linear)
             rows[np.array(self.rows(call.outs)) - self._outer] = self.widen(table, linear)
         signals = self._substitute(rows)
-        resting = [k for k, part in enumerate(self.relays) if choices[part] == SLIDING]
-        return self._slide(signals, resting) if resting else (signals[:, : n + 1], [])
+        if all(choices[part] != SLIDING for part in self.relays):
+            return signals[:, : n + 1], []
+        return self._slide(signals, choices)
 
     def _substitute(self, rows: Array) -> Array:
         outer, inner = np.split(rows, [self._outer], axis=1)
@@ -118,18 +120,38 @@ class Equations:
             )
         return np.concatenate([np.eye(self._outer), outer])
 
-    def _slide(self, signals: Array, resting: list[int]) -> tuple[Array, list[int]]:
-        """Each relay that can hold its input at zero puts out the value that does so."""
+    def _slide(self, signals: Array, choices: tuple[int, ...]) -> tuple[Array, list[int]]:
+        """Each relay that can hold its input at zero puts out the value that does so.
+
+        Relays on one surface have one output, but for its sign. If another block jumps
+        there, it must chatter too, which is left to Filippov's rule.
+        """
         n = len(self.states)
-        inputs = signals[self.rows(self.parts[self.relays[k]].ins[0] for k in resting)]
-        speeds, columns = inputs[:, :n] @ self.rates(signals), n + 1 + np.array(resting)
-        able = speeds[np.arange(len(resting)), columns] < 0
-        speeds, columns = speeds[able], columns[able]
-        speeds /= abs(speeds[:, columns]).max(axis=1, initial=0)[:, None]
-        outputs = -np.linalg.pinv(speeds[:, columns], 1e-12) @ speeds[:, : n + 1]
-        whole = signals[:, : n + 1] + signals[:, columns] @ outputs
-        whole[abs(whole) <= 8 * ROUNDING * abs(signals[:, columns]) @ abs(outputs)] = 0
-        return whole, [self.relays[k] for k in columns - n - 1]
+        resting = [part for part in self.relays if choices[part] == SLIDING]
+        inputs = signals[self.rows(self.parts[part].ins[0] for part in resting)]
+        names = name_surfaces(inputs)
+        surfaces, first = np.unique(names, return_index=True)
+        ties = np.sign(inputs @ inputs[first].T) * (names[:, None] == surfaces)
+        effects = signals[:, [n + 1 + self.relays.index(part) for part in resting]] @ ties
+        normals = inputs[first, :n]
+        gains, speeds = normals @ self.rates(effects), normals @ self.rates(signals)
+        shared = np.isin(surfaces, self._jumps(signals, choices, resting))
+        able = (gains.diagonal() < 0) & ~shared
+        gains, speeds, effects = gains[able][:, able], speeds[able], effects[:, able]
+        scales = abs(gains).max(axis=1, initial=0)[:, None]
+        outputs = -np.linalg.pinv(gains / scales, 1e-12) @ (speeds[:, : n + 1] / scales)
+        whole = signals[:, : n + 1] + effects @ outputs
+        whole[abs(whole) <= 8 * ROUNDING * abs(effects) @ abs(outputs)] = 0
+        return whole, list(compress(resting, ties[:, able].any(axis=1)))
+
+    def _jumps(self, signals: Array, choices: tuple[int, ...], but: list[int]) -> Indices:
+        """The names of the flat surfaces at which parts jump."""
+        rows = [np.zeros((0, self.width))]
+        for k, (part, choice) in enumerate(zip(self.parts, choices, strict=True)):
+            if part.cells.jumps and k not in but:
+                region = part.cells.widened[choice]
+                rows.append(self.widen(np.column_stack([region.c, region.d]), part.ins))
+        return name_surfaces(np.concatenate(rows) @ signals)
 
     def poles(self) -> np.ndarray:
         """Of the combination of first choices."""

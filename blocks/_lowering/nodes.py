@@ -46,6 +46,7 @@ class Cells:
     plain: Sequence[Region]  # where it is entered
     strict: Sequence[int] = ()  # choices that do not last while they rest on their border
     remembers: bool = False  # a choice lasts even where a later one would be entered
+    jumps: bool = True  # what is picked may differ across a border
     ask: Callable[[Array], int] | None = None  # a law that can only be probed
     advice: str = "add hysteresis, with a MODESELECTOR"
     gap: Callable[[Array], str] = Dynamics.gap
@@ -55,7 +56,13 @@ class Cells:
         empty = np.zeros((law.nmodes, size, 0))
         given = law._dynamics(np.zeros((law.nmodes, size, size)), empty, empty.sum(axis=2))
         remembers = not isinstance(law, FunctionLaw)
-        return Cells(given.widened, given.plain, (), remembers, given.ask, given.advice)
+        return Cells(
+            given.widened,
+            given.plain,
+            remembers=remembers,
+            ask=given.ask,
+            advice=given.advice,
+        )
 
     @staticmethod
     def of_boxes(*boxes: ArrayLike, **options: Any) -> "Cells":

@@ -42,7 +42,7 @@ class Schedule:
         if flow.parameters:
             self._settle.insert(0, self._if_changed(flow.parameters, self._reparametrise))
         if net.resets:
-            self._settle += [reset, *self._settle]
+            self._settle += [reset, *self._settle] * 2  # one reset may call for another
         read = [*flow.states, *(slot for action in net.actions for slot in action.reads)]
         self._held = net.behind(read, list(Kind))
         self._held = [node for node in self._held if node.kind == Kind.HELD]

@@ -154,13 +154,16 @@ class DiagramResponse(ct.TimeResponseData):
         return {"outputs": [Curve(*each) for each in outputs], "states": states}
 
     def to_pandas(self) -> Any:
-        """A table with a row for each time, and a column for each output and state."""
+        """A table with a row for each time, and a column for each output and state.
+
+        A signal named ``"time"`` gets the column ``"time_"``.
+        """
         import pandas
 
         groups = self._curves()
         columns = {"time": self.t}
         for curve in groups["outputs"] + groups["states"]:
-            columns.setdefault(curve.name, curve.values)
+            columns.setdefault(curve.name + "_" * (curve.name == "time"), curve.values)
         return pandas.DataFrame(columns)
 
     def plot(

@@ -2,7 +2,7 @@
 
 from . import polynomials
 from .combinations import Combination, Combinations
-from .data import LARGEST, NONE, WIDENED
+from .data import LARGEST, NONE, WIDENED, name_surfaces
 from .driver import Predictor, Runner, Stopped, Switching
 from .dynamics import Dynamics
 from .loop import layout, ops
@@ -39,6 +39,7 @@ __all__ = [
     "flat_region",
     "gap_message",
     "layout",
+    "name_surfaces",
     "ops",
     "polynomials",
     "whole_space",

@@ -95,7 +95,7 @@ def hold_from_level(
         _move(flow, motion, s)
         if sliding:
             _note_share(flow, motion, mode, s)
-        arrived = _part_reached(flow, motion, s)
+        arrived = _guard_reached(flow, motion, s)
         left = 0.0 if s == left / motion.h else left - s * motion.h
         if modes.wait[mode] and not sliding:
             _wait_for_tables(flow, mode)
@@ -194,15 +194,15 @@ def _move(flow: Flow, motion: Motion, s: float) -> None:
 
 
 @inlined
-def _part_reached(flow: Flow, motion: Motion, s: float) -> int:
-    """The part that ends the motion at s, if only to rounding, or NONE."""
-    guards = flow.guards
+def _guard_reached(flow: Flow, motion: Motion, s: float) -> int:
+    """The guard that ends the motion at s, if only to rounding, or NONE.
+
+    A FunctionLaw has no guards, and any number but NONE stands for its border.
+    """
     if motion.guard != NONE:
-        there = s == motion.exit or side(guards, motion.guard, flow.x) >= 0
-        return guards.part[motion.guard] if there else NONE
-    if s != motion.exit:
-        return NONE
-    return 0 if motion.surface == NONE else guards.part[motion.surface]
+        there = s == motion.exit or side(flow.guards, motion.guard, flow.x) >= 0
+        return motion.guard if there else NONE
+    return max(motion.surface, 0) if s == motion.exit else NONE
 
 
 @inlined

@@ -4,7 +4,7 @@ from math import ceil, inf
 from typing import NamedTuple
 
 from .._base import Indices
-from .data import EPS, NONE, WIDENED, Flow, Guards
+from .data import EPS, NONE, WIDENED, Flow
 from .guards import PROBE_SPACING, choose, entered, mode_at, probe_floor, side
 from .numba_internals.compiled import (
     ASK_LAW,
@@ -17,6 +17,7 @@ from .numba_internals.compiled import (
     prepare,
 )
 from .series import evaluate, expand, expand_slide, first_exit, set_drive, slide_end
+from .surfaces import AGAINST, ALONG, cross_together, facing
 from .tables import SERIES_ORDER
 
 
@@ -30,6 +31,7 @@ class Motion(NamedTuple):
     order: int
     exit: float  # the s at which the motion ends: 0 if it cannot start, inf if it lasts
     guard: int  # the guard reached there, or NONE
+    crosses: bool  # that guard; if not, it rests on it, and the guard is strict
 
 
 @inlined
@@ -37,7 +39,7 @@ def next_motion(flow: Flow, mode: int, arrived: int) -> Motion:
     """A motion that can start here, or else the mode's own with exit 0.
 
     A mode that cannot start names the part at fault, whose other choices are tried in
-    turn. If the last motion has just ended, at the part `arrived`, those come first.
+    turn. If the last motion has just ended, at the guard `arrived`, those come first.
     A slide is the last resort, as in Filippov's rule.
     """
     tried, turn = flow.work.tried, 0
@@ -45,14 +47,14 @@ def next_motion(flow: Flow, mode: int, arrived: int) -> Motion:
     if flow.cursor.opaque:
         mode = mode_at(flow, mode)
     elif arrived != NONE:
-        _add_neighbours(flow, mode, arrived)
+        _add_neighbours(flow, mode, arrived, True)
     _add(tried, mode)
     while True:
         while tried[turn] != NONE:
             motion = _free_motion(flow, tried[turn])
             if motion.exit > 0:
                 return motion
-            _add_neighbours(flow, tried[turn], flow.guards.part[motion.guard])
+            _add_neighbours(flow, tried[turn], motion.guard, motion.crosses)
             turn += 1
         if turn == 1:
             raise Halt(GAP)
@@ -70,16 +72,19 @@ def prepare_motions(flow: Flow, *, may_slide: bool) -> None:
 
 
 @inner
-def _add_neighbours(flow: Flow, mode: int, part: int) -> None:
-    """Add the modes in which one part has chosen otherwise, and the later ones follow."""
-    guards = flow.guards
+def _add_neighbours(flow: Flow, mode: int, g: int, crosses: bool) -> None:
+    """Add the modes in which guard g's part has chosen otherwise, and the rest follow."""
+    guards, part = flow.guards, flow.guards.part[g]
     choice = guards.choices[part + 1]
     while choice > guards.choices[part]:
         choice -= 1
         if choice != guards.chosen[mode, part]:
             other, choice = entered(flow, mode, part, choice), flow.cursor.choice
             if other != NONE:
-                _add(flow.work.tried, choose(flow, other, part + 1))
+                other = choose(flow, other, part + 1)
+                if other != NONE and crosses and len(guards.choices) > 2:
+                    other = cross_together(flow, g, other)
+                _add(flow.work.tried, other)
 
 
 @inlined
@@ -96,9 +101,12 @@ def _free_motion(flow: Flow, mode: int) -> Motion:
     h = flow.modes.steps[flow.modes.series_level[mode]]
     order = expand(flow, mode, h)
     if flow.cursor.opaque:
-        return Motion(mode, NONE, NONE, h, order, _probed_exit(flow, mode, order), NONE)
-    end, guard = first_exit(flow.guards, flow.work, flow.modes.A, mode, order, h, NONE)
-    return Motion(mode, NONE, NONE, h, order, end, guard)
+        end, guard, crosses = _probed_exit(flow, mode, order), NONE, True
+    else:
+        end, guard, crosses = first_exit(
+            flow.guards, flow.work, flow.modes.A, mode, order, h, NONE
+        )
+    return Motion(mode, NONE, NONE, h, order, end, guard, crosses)
 
 
 @on_demand("slides")
@@ -115,38 +123,26 @@ def _any_slide(flow: Flow, mode: int, count: int) -> Motion:
                 if motion.exit > 0:
                     return motion
                 if motion.guard != NONE:
-                    _add_neighbours(flow, one, guards.part[motion.guard])
-                    _add_neighbours(flow, other, guards.part[motion.guard])
+                    _add_neighbours(flow, one, motion.guard, motion.crosses)
+                    _add_neighbours(flow, other, motion.guard, motion.crosses)
     h = flow.modes.steps[flow.modes.series_level[mode]]
-    return Motion(mode, NONE, NONE, h, expand(flow, mode, h), 0.0, NONE)
+    return Motion(mode, NONE, NONE, h, expand(flow, mode, h), 0.0, NONE, True)
 
 
 @inlined
 def _divides(flow: Flow, g: int, one: int, other: int) -> bool:
-    """Whether the state is on guard g of one mode, and the other mode ends there too."""
+    """Whether the state is on guard g of one mode, and the other mode lies across it.
+
+    Chatter spends no time in a mode that has no width, or whose parts disagree on the side.
+    """
     guards = flow.guards
-    part = guards.part[g]
+    part, last = guards.part[g], len(guards.choices) - 2
     if guards.chosen[one, part] == guards.chosen[other, part] or side(guards, g, flow.x):
         return False
-    return _lies_beside(guards, g, one) and _lies_beside(guards, g, other)
-
-
-@inner
-def _lies_beside(guards: Guards, g: int, mode: int) -> bool:
-    """Whether a mode ends at the surface of guard g, and is more than that surface.
-
-    Chatter spends no time in a region with no width, such as the zero of a sign.
-    """
-    part, along_g, against_g = guards.part[g], False, False
-    for k in range(
-        guards.first[WIDENED, mode, part], guards.first[WIDENED, mode, part + 1]
-    ):
-        if guards.surface[k] == guards.surface[g]:
-            alike = 0.0
-            for i in range(guards.c.shape[1]):
-                alike += guards.c[k, i] * guards.c[g, i]
-            along_g, against_g = along_g or alike >= 0, against_g or alike < 0
-    return along_g != against_g
+    return (
+        facing(flow, g, one, 0, last) == ALONG
+        and facing(flow, g, other, 0, last) == AGAINST
+    )
 
 
 @inlined
@@ -155,7 +151,7 @@ def _slide(flow: Flow, mode: int, partner: int, g: int) -> Motion:
     h = modes.steps[min(modes.series_level[mode], modes.series_level[partner])]
     set_drive(flow, mode, 0)
     set_drive(flow, partner, 1)
-    end, guard = 0.0, NONE
+    end, guard, crosses = 0.0, NONE, True
     for _ in range(40):
         if expand_slide(flow, mode, partner, g, h):
             end = slide_end(work)
@@ -164,10 +160,10 @@ def _slide(flow: Flow, mode: int, partner: int, g: int) -> Motion:
     for each in (mode, partner):
         if end > 0:
             skip = flow.guards.surface[g]
-            s, reached = first_exit(flow.guards, work, modes.A, each, SERIES_ORDER, h, skip)
-            if s < end:
-                end, guard = s, reached
-    return Motion(mode, partner, g, h, SERIES_ORDER, end, guard)
+            found = first_exit(flow.guards, work, modes.A, each, SERIES_ORDER, h, skip)
+            if found[0] < end:
+                end, guard, crosses = found
+    return Motion(mode, partner, g, h, SERIES_ORDER, end, guard, crosses)
 
 
 @on_demand("Python laws")

@@ -133,10 +133,10 @@ def slide_end(work: Work) -> float:
 @inner
 def first_exit(
     guards: Guards, work: Work, A: Array, mode: int, order: int, h: float, skip: int
-) -> tuple[float, int]:
-    """When the series first leaves the mode's region, and by which guard.
+) -> tuple[float, int, bool]:
+    """When the series leaves the mode's region, by which guard, and if it crosses that.
 
-    Guards on the surface `skip` do not count. With no exit in the step: (inf, NONE).
+    Guards on the surface `skip` do not count. With no exit in the step, it is inf.
     Most guards are out of reach, or only fall, or only rise. Those need no polynomial.
     """
     p, start = work.polynomials[GUARD], work.terms[0, : len(work.end)]
@@ -154,7 +154,7 @@ def first_exit(
             continue
         where, limit = side(guards, g, start), min(first, _LOOKOUT)
         if where > 0:
-            return 0.0, g
+            return 0.0, g, True
         if slope < -change and (where < 0 or not is_strict(guards, g)):
             continue
         if slope > _STEADY * change and where < 0:
@@ -167,13 +167,13 @@ def first_exit(
                 # On the surface, only a rise that rounding cannot explain is an exit.
                 resting = _discount_rounding(guards, g, work, A, mode, order, h)
                 if resting and is_strict(guards, g):
-                    return 0.0, g
+                    return 0.0, g, False
                 s = first_rise(p, degree, limit)
         if s == 0:
-            return 0.0, g
+            return 0.0, g, True
         if s < first:
             first, culprit = s, g
-    return first, culprit
+    return first, culprit, True
 
 
 @inlined

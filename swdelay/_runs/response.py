@@ -162,7 +162,8 @@ class SwitchedResponse(ct.TimeResponseData):
         """A table with a row for each time and a column for each signal.
 
         After python-control's columns come the predictions, such as
-        ``"x[0] predicted"``, and ``"mode"`` (``"mode_"`` if a signal has that name).
+        ``"x[0] predicted"``, and ``"mode"`` (``"mode_"`` if a signal has that name). A
+        signal named ``"time"`` gets the column ``"time_"``.
 
         Examples
         --------
@@ -177,6 +178,8 @@ class SwitchedResponse(ct.TimeResponseData):
             for curve in group
             if curve.name not in table
         }
+        if "time" in self.input_labels + self.output_labels + (self.state_labels or []):
+            columns["time_"], table["time"] = table["time"].to_numpy().copy(), self.t
         mode = "mode_" if "mode" in table else "mode"
         return table.join(type(table)(columns | {mode: self.modes}))
 

@@ -395,3 +395,14 @@ def test_a_line_takes_a_signal_that_is_only_rounding():
     chain(bd, summed(bd, "+-", lag, twice), bd.INTEGRATOR(), line := bd.DELAYLINE(None, 1))
     out = exact(bd, 20, watch=[line])
     assert abs(out.y).max() < 1e-13 and len(out.t) < 2000
+
+
+def test_a_mode_can_set_the_jitter():
+    bd = SIM.blockdiagram()
+    mode, jitter = bd.MODESELECTOR(sd.Threshold(1, 1.1)), bd.GAIN(0.5)
+    link = bd.DELAYLINE(bd.clock(0.25), 0.25, variable=True)
+    chain(bd, bd.TIME(), mode, jitter, link[1])
+    bd.connect(bd.TIME(), link[0])
+    response = diagram_response(bd, [1.1, 1.9, 2.1], [link])
+    assert response.solver == "exact"
+    assert_allclose(response.outputs[0], [0.75, 1, 1.25])

@@ -218,3 +218,10 @@ def test_a_stock_blocks_error_says_what_is_wrong():
     chain(bd, bd.CONSTANT([1, 2]), bd.ANOISE_S(bd.clock(1), name="hiss"), bd.NULL())
     with pytest.raises(RuntimeError, match=r"hiss: .*2 elements"):
         diagram_response(bd, 1)
+
+
+def test_a_block_named_time_keeps_its_column():
+    bd = SIM.blockdiagram()
+    chain(bd, bd.TIME(), doubled := bd.GAIN(2, name="time"))
+    table = diagram_response(bd, [0, 1], [doubled]).to_pandas()
+    assert_allclose(table[["time", "time_"]], [[0, 0], [1, 2]])

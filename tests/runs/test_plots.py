@@ -118,6 +118,9 @@ def test_table_has_the_mode_and_the_predictions(runs):
     clash = sd.SwitchedSystem(ct.ss(-1, 1, 1, 0, inputs="mode"))
     table = sd.open_loop_response(clash, 1, 3, 0).to_pandas()
     assert (table["mode"][0], table["mode_"][0]) == (3, 0)
+    clash = sd.SwitchedSystem(ct.ss(-1, 1, 1, 0, inputs="time"))
+    table = sd.open_loop_response(clash, [0, 1], 3, 0).to_pandas()
+    assert table[["time", "time_"]].to_numpy().tolist() == [[0, 3], [1, 3]]
 
 
 def test_predictions_are_shaped_like_the_states(runs):

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 from bdsim.blocks.continuous import Integrator
 
+from swdelay._engine import Slots
+
 from ..net import Net
 from ..nodes import Cells, Kind
 from ..rules import lowers
 
 POSITIVE = Cells.of_boxes((0, inf), (-inf, 0), strict=[0])  # choice 0 is "yes"
+_SOME = Cells.of_boxes((-inf, 1e-12), (1e-12, inf))  # more than rounding
 
 
 @lowers(Integrator)
@@ -30,14 +33,27 @@ def integrator(net: Net, block: Any) -> Iterator[None]:
             pair = x[i], rates[i]
             net.demand_flow(pair, "drives the flow between ticks")
             boxes, slopes = _limited(low, high)
-            held = net.choice(Cells.of_boxes(*boxes), pair)
+            held = net.choice(Cells.of_boxes(*boxes, jumps=False), pair)
             (rates[i],) = net.affine(np.reshape(slopes, (-1, 1, 1)), pair[1:], by=held)
     if block.enable:  # while it is off, the state is zero
-        off = net.choice(POSITIVE, net.input(1)[:1])
-        rates = list(net.affine([unit, 0 * unit], tuple(rates), by=off))
-        net.resets.update(zip(x, net.affine([unit, 0 * unit], x, by=off), strict=True))
-        net.unaveraged.update(net.resets.values())
+        kept = x
+        for off in _offs(net, net.input(1)[:1]):
+            rates = list(net.affine([unit, 0 * unit], tuple(rates), by=off))
+            kept = net.affine([unit, 0 * unit], kept, by=off)
+        net.resets.update(zip(x, kept, strict=True))
+        net.unaveraged.update(kept)
     net.flows(x, tuple(rates))
+
+
+def _offs(net: Net, enable: Slots) -> list[Slots]:
+    """Whether the input is off, and whether it chatters, which resets without end."""
+    off = net.choice(POSITIVE, enable)
+    if net.kind(off) != Kind.STEPWISE:
+        return [off]
+    share = net.signal(0, Kind.STEPWISE)  # of the time that it is off, as last settled
+    net.flows(share, net.constant(0))
+    (net.resets[share[0]],) = net.affine(np.zeros((1, 0)), (), [[0], [1]], off)
+    return [off, net.choice(_SOME, share)]
 
 
 def bounds(block: Any, size: int) -> Any:

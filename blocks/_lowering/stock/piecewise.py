@@ -28,7 +28,7 @@ def ladder(
     slopes, offsets = (
         np.reshape(each, (len(boxes), -1))[real] for each in (slopes, offsets)
     )
-    by = net.choice(Cells.of_boxes(*boxes[real], **options), (slot,))
+    by = net.choice(Cells.of_boxes(*boxes[real], jumps=False, **options), (slot,))
     return net.affine(slopes[..., None], (slot,), offsets, by)
 
 
