@@ -13,10 +13,11 @@ from .._control import Controller, check_controller
 from .._model import SwitchedSystem, check_system, starting_point
 from .ends import Crossings, End, last_settling
 from .linear_loop import LinearLoop
-from .settling import Trials, can_rest, linear_loops
+from .settling import Trials, linear_loops, resting_loops
 
 _RUN_LENGTH = 40  # in delays plus time constants, so that each quarter holds a few cycles
 _SEARCH_LENGTH = 10  # likewise
+_STRETCHES, _MOST_STRETCHED = (4, 16, 64), 1e7  # of a run that gives no verdict; in ticks
 _SLOWEST_DECAY = 100  # in the loop's other time scales; a run is not stretched beyond
 _STEP_GROWTH = 1.6
 _PRECISION = 1e-3  # of an end found by simulation, relative
@@ -72,7 +73,7 @@ def delay_margin(
         Where each run starts. It or the reference must set the loop in motion.
     duration : float, optional
         Of each run. By default, 40 times the sum of the delay and the closed loop's
-        longest time constant.
+        longest time constant, and up to 64 times that if the run is still on its way.
     max_delay : float, optional
         The longest delay to simulate. By default, 10 times that sum, or more if the
         margin of a mode ends later.
@@ -121,10 +122,10 @@ def delay_margin(
     if laws == (None, None) and not bounded:
         return _report(_exact_ends(loops[0], starts), system, starts, None)
 
-    resting = [loop for loop in loops if can_rest(loop, system, controller)]
+    resting = resting_loops(loops, system, controller, reference)
     trials = Trials(system, controller, x, reference, resting)
     search = _Search(system, controller, resting or loops, starts, duration)
-    return _report(search.ends(trials, max_delay), system, starts, trials.stops)
+    return _report(search.ends(trials, max_delay), system, starts, trials)
 
 
 def _starting_delays(system: SwitchedSystem, controller: Controller) -> list[float]:
@@ -180,7 +181,7 @@ class _Search:
         with Progress("delay margin", None, "runs") as progress:
 
             def settles(delay: float) -> bool:
-                verdict = trials.settles(delay, self._run_length(delay))
+                verdict = trials.settles(delay, self._run_lengths(delay))
                 progress(len(trials.stops))
                 return verdict
 
@@ -210,7 +211,7 @@ class _Search:
                     hints += [float(last * (1 + side * k)) for k in (_PRECISION, 0.03)]
         return hints
 
-    def _run_length(self, delay: float) -> float:
+    def _run_lengths(self, delay: float) -> list[float]:
         reach = max(delay + self._beyond, self._compensated)
         if self._duration is not None and self._duration < 4 * reach:
             raise ValueError(
@@ -221,7 +222,8 @@ class _Search:
         span = self._duration or _RUN_LENGTH * (reach + self._slowest)
         mend = "give a shorter duration, or the controller a longer dt"
         check.at_most(span / self._dt, check.MAX_TICKS, "ticks in one run", mend)
-        return span
+        longer = [span * k for k in _STRETCHES if span * k < _MOST_STRETCHED * self._dt]
+        return [span] if self._duration else [span, *longer]
 
 
 def _walk(start: float, step: float, limit: float, hints: list[float]) -> Iterator[float]:
@@ -237,9 +239,9 @@ def _report(
     ends: Ends,
     system: SwitchedSystem,
     starts: list[float],
-    stops: dict[float, str | None] | None,
+    trials: Trials | None,
 ) -> DelayMargin:
-    """The margin with its text. `stops` has an entry for each run, if there were runs."""
+    """The margin with its text."""
     lowest, highest = (nan, nan) if ends is None else (end.last for end in ends)
     if ends is None:
         tried = " or ".join(f"{delay:g}" for delay in starts)
@@ -260,14 +262,22 @@ def _report(
         lines.append(f"The output_delay of {system.output_delay:g} comes on top.")
     if starts[0] < lowest or starts[0] > highest:
         lines.append(f"It does not settle with the plant's own delay of {starts[0]:g}.")
-    unfinished = {delay: stop for delay, stop in (stops or {}).items() if stop}
+    stops, undecided = (trials.stops, trials.undecided) if trials else ({}, [])
+    unfinished = {delay: stop for delay, stop in stops.items() if stop}
     if unfinished:
         delay, stop = list(unfinished.items())[-1]
         lines.append(
             f"{len(unfinished)} of the runs ended early and count as not settling. With a "
             f"delay of {delay:.4g}: {stop}."
         )
-    if stops is None:
+    # Right at an end, every loop is slow to show where it goes.
+    doubtful = [d for d in undecided if not np.isclose(d, (lowest, highest), 0.01, 0).any()]
+    if doubtful:
+        lines.append(
+            f"With a delay of {doubtful[-1]:.4g} the run ended too soon to tell rest from "
+            "a limit cycle, so the range may be wrong; give a longer duration."
+        )
+    if trials is None:
         lines.append("This is exact for the sampled loop, from any state.")
     else:
         runs = f"{len(stops)} run" + "s" * (len(stops) > 1)
@@ -276,6 +286,6 @@ def _report(
         )
     margin = DelayMargin((lowest, highest))
     margin._evidence = "\n".join(lines)
-    if ends is None or unfinished:
+    if ends is None or unfinished or doubtful:
         check.warn(margin._evidence, RuntimeWarning)
     return margin

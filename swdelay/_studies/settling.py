@@ -2,14 +2,14 @@
 
 import threading
 import warnings
-from itertools import product
+from itertools import permutations, product
 from typing import Any
 
 import numpy as np
 
 from .._base import Array
 from .._control import Controller
-from .._model import SwitchedSystem
+from .._model import FunctionLaw, SwitchedSystem
 from .._runs import SwitchedResponse, closed_loop_response
 from .linear_loop import LinearLoop
 
@@ -31,7 +31,34 @@ def linear_loops(
     ]
 
 
-def can_rest(loop: LinearLoop, system: SwitchedSystem, controller: Controller) -> bool:
+def resting_loops(
+    loops: list[LinearLoop],
+    system: SwitchedSystem,
+    controller: Controller,
+    reference: Array | None,
+) -> list[LinearLoop]:
+    """Those that can rest. A wrong model may do so in another mode than the plant."""
+    resting = [loop for loop in loops if _can_rest(loop, system, controller)]
+    model = getattr(controller, "model", system)
+    if controller._interface.nmodes != system.nmodes or _same(model, system):
+        return resting
+    places = {loop.mode: loop.rest.state for loop in resting if loop.rest}
+    for i, j in permutations(range(system.nmodes), 2):
+        loop = LinearLoop(system, controller, i, j, reference)
+        if loop.rest and _can_rest(loop, system, controller):
+            known = i in places and np.allclose(loop.rest.state, places[i], 1e-6, 0)
+            resting += [] if known else [loop]
+    return resting
+
+
+def _same(model: SwitchedSystem, system: SwitchedSystem) -> bool:
+    return model.law is system.law and all(
+        np.array_equal(getattr(model, name), getattr(system, name))
+        for name in ("_A", "_B", "_C", "_D", "offsets")
+    )
+
+
+def _can_rest(loop: LinearLoop, system: SwitchedSystem, controller: Controller) -> bool:
     """Whether the laws and the limits let the loop stay at a mode's equilibrium."""
     rest = loop.rest
     return (
@@ -46,6 +73,14 @@ def _lasts(system: SwitchedSystem, mode: int, x: Array) -> bool:
         return system._law._select(x, mode) == mode
     except ValueError:  # a gap in the law
         return False
+
+
+def _on_border(system: SwitchedSystem, loop: LinearLoop) -> bool:
+    """Whether a loop may rest where its mode ends, so that no band lies round it."""
+    if loop.rest is None or isinstance(system.law, FunctionLaw):
+        return True
+    region, x = system._law._widened[loop.mode], loop.rest.state
+    return bool((abs(region.values(x)) <= 1e-6 * region.magnitudes(x)).any())
 
 
 def _keeps_to(controller: Controller, mode: int, predictions: Any, commands: Array) -> bool:
@@ -99,28 +134,51 @@ class Trials:
         self._system, self._controller, self._resting = system, controller, resting
         self._x, self._reference = x, reference
         self.stops: dict[float, str | None] = {}  # for each delay, why it had no verdict
+        self.undecided: list[float] = []  # delays whose longest run was still on its way
         # Modes that share a point of rest may steady each other, by switching round it.
         places = [loop.rest.state for loop in resting if loop.rest]
         self._apart = bool(places) and not any(
             np.allclose(a, b, 1e-6, 0) for k, a in enumerate(places) for b in places[:k]
         )
 
-    def settles(self, delay: float, duration: float) -> bool:
-        """The verdict of one run."""
-        run = self._run(delay, duration)
-        if run is None:
-            return False
-        second, third, last = _swings(run.x if self._system.nstates else run.u)
-        if last < _AT_REST:
-            return True
-        # Once it has stopped switching, its mode decides exactly, however slow the decay.
-        for loop in self._resting:
-            if self._stays_in(loop, run):
-                return loop.is_stable(delay)
-        if not (last < third < second and last < _DECLINE * second):
-            return False
-        # A swing also shrinks on its way to a limit cycle.
-        return not self._apart or any(loop.is_stable(delay) for loop in self._resting)
+    def settles(self, delay: float, durations: list[float]) -> bool:
+        """The verdict of the first run that is long enough for one."""
+        for duration in durations:
+            run = self._run(delay, duration)
+            if run is None:
+                return False
+            quarters = _quarters(run.x if self._system.nstates else run.u)
+            second, third, last = np.ptp(quarters, axis=2).max(axis=0)
+            if last < _AT_REST:
+                return True
+            # Once it has stopped switching, its mode decides, however slow the decay.
+            for loop in self._resting:
+                if self._stays_in(loop, run):
+                    return loop.is_stable(delay)
+            if self._apart and not any(loop.is_stable(delay) for loop in self._resting):
+                return False
+            shrinks = last < third < second and last < _DECLINE * second
+            if self._circles_its_rest(run):
+                return shrinks
+            # Elsewhere, a swing also shrinks on its way to a limit cycle.
+            if not (shrinks or _drifts(quarters)):
+                return False
+        self.undecided.append(delay)
+        return shrinks
+
+    def _circles_its_rest(self, run: SwitchedResponse) -> bool:
+        """Whether the second half kept inside the limits, to modes that meet at rest.
+
+        The loop then looks the same at every scale, so a decay goes on.
+        """
+        half, (low, high) = _POINTS // 2, self._controller.limits or (-np.inf, np.inf)
+        commands = run.u.T[half:]
+        modes = [loop.mode for loop in self._resting if _on_border(self._system, loop)]
+        return bool(
+            not self._apart
+            and np.isin(run.modes[half:], modes).all()
+            and ((low < commands) & (commands < high)).all()
+        )
 
     def _run(self, delay: float, duration: float) -> SwitchedResponse | None:
         system, times = self._system, np.linspace(0, duration, _POINTS)
@@ -156,10 +214,18 @@ class Trials:
         )
 
 
-def _swings(states: Array) -> Array:
-    """In the last three quarters of a run, each state's relative to its own largest.
+def _drifts(quarters: Array) -> bool:
+    """Whether a state keeps moving one way, as it does under a saturated command."""
+    steps = np.diff(quarters.mean(axis=2), axis=1)
+    far = abs(steps) > 0.5 * np.ptp(quarters, axis=2)[:, 1:] + _AT_REST
+    steady = abs(steps[:, 1]) <= abs(steps[:, 0]) / _DECLINE  # not running away
+    return bool((far.all(axis=1) & (steps.prod(axis=1) > 0) & steady).any())
 
-    So they need neither units nor the equilibrium.
+
+def _quarters(states: Array) -> Array:
+    """The last three of a run, as (state, quarter, time), each state over its own range.
+
+    So their swings need neither units nor the equilibrium.
     """
     moving = states[np.ptp(states, axis=1) > 0]
     if moving.size == 0:
@@ -168,5 +234,5 @@ def _swings(states: Array) -> Array:
             "that switches or has limits is simulated, so start it away from rest, or "
             "give a set point as reference="
         )
-    swings = np.ptp(moving.reshape(len(moving), 4, -1), axis=2)
-    return (swings / np.ptp(moving, axis=1, keepdims=True)).max(axis=0)[1:]
+    scaled = moving / np.ptp(moving, axis=1, keepdims=True)
+    return scaled.reshape(len(moving), 4, -1)[:, 1:]

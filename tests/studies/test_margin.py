@@ -258,3 +258,33 @@ def test_bad_input_is_named(changes, error, message):
     arguments = {"system": plant, "controller": controller, "initial_state": 1}
     with pytest.raises(error, match=message):
         sd.delay_margin(**arguments | changes)
+
+
+def test_a_wrong_threshold_rests_the_controller_in_another_mode_than_the_plant():
+    modes = [ct.ss(-a, 1, 1, 0) for a in (0.1, 0.3)]
+    tank = sd.SwitchedSystem(modes, sd.Threshold(1, 1), delay=0.2, offsets=[0, 0.2])
+    model = tank.replace(law=sd.Threshold(1, 1.5), offsets=[0, 0.3])
+    controller = sd.PredictorFeedback(model, [2, 0.6], 0.1)
+    lower_alone = sd.PredictorFeedback(first_order(-0.1, 0.2), 2, 0.1)
+    linear = sd.delay_margin(first_order(-0.3, 0.2), lower_alone).highest
+    found = sd.delay_margin(tank, controller, reference=1.25).highest
+    assert 0.98 * linear < found <= linear
+
+
+@pytest.mark.parametrize("start", [10, 1000])
+def test_a_long_way_to_a_limit_cycle_is_not_settling(start):
+    # The gain is 3 outside |x| = 1, and a delay of 0.6 keeps the state swinging there.
+    plant = sd.SwitchedSystem([ct.ss(-0.01, 1, 1, 0)] * 2, sd.Ellipsoidal(1, 1), delay=0.2)
+    controller = sd.StateFeedback(plant, [0.5, 3], 0.05, limits=5)
+    highest = sd.delay_margin(plant, controller, start).highest
+    for factor, swings in ((0.99, False), (1.01, True)):
+        late = plant.replace(delay=factor * highest)
+        run = sd.closed_loop_response(late, controller, 3000, start)
+        assert (np.ptp(run.x[0, -2000:]) > 1) == swings
+
+
+def test_a_duration_that_ends_on_the_way_warns():
+    plant = sd.SwitchedSystem([ct.ss(-0.01, 1, 1, 0)] * 2, sd.Ellipsoidal(1, 1), delay=0.2)
+    controller = sd.StateFeedback(plant, [0.5, 3], 0.05, limits=5)
+    with pytest.warns(RuntimeWarning, match="too soon to tell.*longer duration"):
+        sd.delay_margin(plant, controller, 1000, duration=100)
