@@ -48,6 +48,10 @@ class KnowsHistory:
         """The output that carries the commands."""
         raise NotImplementedError
 
+    def _reads_direct_term(self) -> bool:
+        """Whether it expects its last command in a reading, even with no delay."""
+        return False
+
     def _checked_history(self, value: Any) -> Any:
         if value is None:
             return None
@@ -65,7 +69,7 @@ class KnowsHistory:
         if self.history is not None:
             return self._commands(self.history)
         command, none, delay = self._command_plug(), self._commands(0), self._transit()[1]
-        if delay == 0:
+        if delay == 0 and not self._reads_direct_term():
             return none
         fed = [b for b in readers(command.block, command.port) if is_line(b)]
         fed = [line for line in fed if line.delay == delay] or fed

@@ -142,6 +142,10 @@ class Controller(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
         interface = self.controller._interface
         return len(interface.commands), interface.lookback, self.controller.dt
 
+    def _reads_direct_term(self) -> bool:
+        model = getattr(self.controller, "model", None)
+        return bool(model and model._D.any() and not self.controller._interface.reads_state)
+
     def _command_plug(self) -> Any:
         if "applied" in self.extra_inputs:
             return self.inports[2 + self.extra_inputs.index("applied")]

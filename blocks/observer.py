@@ -115,5 +115,8 @@ class Observer(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
     def _transit(self) -> tuple[int, float, float]:
         return self.system.ninputs, float(self.system._round_trips.max()), self.clock.T
 
+    def _reads_direct_term(self) -> bool:
+        return bool(self.system._D.any())
+
     def _command_plug(self) -> Any:
         return self.inports[1]

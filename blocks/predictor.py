@@ -133,14 +133,11 @@ class Predictor(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
             reads["mode"] = self.inports[1], mode
         if self.load:
             reads["estimated_load"] = self.inports[3], load
-        given = plan.constant(NONE) + (x if self.x0 is None else plan.constant(self.x0))
-        begun, one = plan.signal(1), plan.constant(1)
-        first = ops.if_different(begun, one, [ops.copy(begun + mode + x, one + given)])
-        steps = [
-            first,
-            ops.select(horizon, mode, x + load),
-            ops.predict(horizon, ahead, now),
-        ]
+        steps = [ops.select(horizon, mode, x + load), ops.predict(horizon, ahead, now)]
+        if self.x0 is not None:  # it stands in for the first reading
+            begun, given = plan.signal(1), plan.constant(np.r_[1, NONE, self.x0])
+            start = ops.copy(begun + mode + x, given)
+            steps.insert(0, ops.if_different(begun, given[:1], [start]))
         return Tick(
             Step(reads, ops.blame(f"the prediction of {self.name}", steps)),
             Step({"u": (self.inports[2], u)}, [ops.push(horizon, u)]),

@@ -66,7 +66,11 @@ class Controller(Frozen):
         return RunningController(self, past)._prepared()
 
     def to_iosystem(
-        self, *, extra_inputs: str | Sequence[str] = (), name: str | None = None
+        self,
+        *,
+        extra_inputs: str | Sequence[str] = (),
+        reads_mode: bool = True,
+        name: str | None = None,
     ) -> ct.NonlinearIOSystem:
         """The controller as a discrete-time system, named to join its plant's.
 
@@ -83,6 +87,9 @@ class Controller(Frozen):
             More inputs, such as ``reference[0]``, in this order. If a sum or a
             saturation changes the command, wire the result to ``applied``; otherwise
             the controller believes that its own command was sent.
+        reads_mode : bool
+            False leaves out the input ``mode``, and follows the model's own law. Use it
+            if the plant's modes are not the model's.
         name : str, optional
 
         Examples
@@ -91,7 +98,8 @@ class Controller(Frozen):
         >>> controller.to_iosystem(extra_inputs=["applied"]).input_labels
         ['x[0]', 'x[1]', 'mode', 'applied[0]']
         """
-        return controller_iosystem(self, extra_inputs, name)
+        check.choice(reads_mode, (True, False), "reads_mode")
+        return controller_iosystem(self, extra_inputs, reads_mode, name)
 
 
 def check_controller(controller: Any, system: SwitchedSystem | None = None) -> None:

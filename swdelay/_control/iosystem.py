@@ -16,7 +16,7 @@ _EXTRAS = "reference", "feedforward", "applied"
 
 
 def controller_iosystem(
-    controller: Stated, extras: Any, name: str | None
+    controller: Stated, extras: Any, reads_mode: bool, name: str | None
 ) -> SwitchingIOSystem:
     """See `Controller.to_iosystem`."""
     extras = (
@@ -27,7 +27,9 @@ def controller_iosystem(
     if len(set(extras)) < len(extras):
         raise ValueError(f"extra_inputs must name each input once, got {extras}")
     interface, m = controller._interface, len(controller._interface.commands)
-    ports = {"measured": interface.measured, "mode": ["mode"] * interface.reads_state}
+    ports = {"measured": interface.measured}
+    if interface.reads_state and reads_mode:
+        ports["mode"] = ["mode"]
     for extra in extras:
         ports[extra] = numbered(
             extra, len(interface.tracked) if extra == "reference" else m
@@ -45,10 +47,12 @@ def controller_iosystem(
 class _Rig(RunningController):
     """A running controller whose memory is handed in at every call."""
 
-    def __init__(self, controller: Stated, mode: int | None) -> None:
+    def __init__(self, controller: Stated, mode: int | None, told_mode: bool) -> None:
         super().__init__(
             controller, np.zeros((1, len(controller._interface.commands))), mode
         )
+        if self._statement.mode and not told_mode:
+            self._statement.remember(["mode_code"], self._statement.mode)
         memory = self._statement.memory
         self.slots = list(memory.values())
         self.modes = np.array([label.endswith("mode_code") for label in memory], dtype=bool)
@@ -68,7 +72,9 @@ class _Maps:
         return self.controller.dt
 
     def rig(self) -> _Rig:
-        return self.rigs.get(lambda: _Rig(self.controller, self.mode))
+        return self.rigs.get(
+            lambda: _Rig(self.controller, self.mode, "mode" in self.widths)
+        )
 
     def kept_at(self, state: Array, inputs: Array) -> "_Maps":
         rig, _, _ = self._decide(state, inputs)
@@ -110,9 +116,7 @@ class _Maps:
             memory[k] = nearest_mode(memory[k], interface.nmodes + 1, "the state mode_code")
         signals[rig.slots] += memory
         rig._statement.transit.load(rig._driver, past if len(past) else np.zeros((1, m)))
-        mode = NONE
-        if interface.reads_state and interface.nmodes > 1:
-            mode = nearest_mode(given["mode"][0], interface.nmodes, "mode")
+        mode = _read_mode(given["mode"][0], interface.nmodes) if "mode" in given else None
         if "reference" in given:
             self.controller._check_reference(given["reference"][None])
         rig._command(
@@ -120,3 +124,11 @@ class _Maps:
         )
         rig.loaded = key
         return rig, past, given
+
+
+def _read_mode(value: float, count: int) -> int:
+    try:
+        return nearest_mode(value, count, "mode") if count > 1 else NONE
+    except ValueError as error:
+        mend = "if the plant has other modes than the model, give reads_mode=False"
+        raise ValueError(f"{error}; {mend}") from None

@@ -105,6 +105,7 @@ def closed_loop_response(
         recording.x,
         wires.felt,
         wires.felt,
+        past[-1],
         commands=ports.command,
         arriving=wires.arriving,
         predictions=statement.prediction,

@@ -101,4 +101,8 @@ def run_open(
         dynamics = dynamics.driven_by(polynomials.chain(degree, m, unit))
         states += tuple(chain.ravel().tolist())
     held = ops.ZERO * m if degree else u
-    return recording.run((dynamics, unit, _DOUBLINGS), states, held, u, arriving=u)
+    before = np.zeros(m)
+    if system.output_delay and 0 in streams:
+        last = history(0.0) if callable(history) else history
+        before = signals.rows(last, m, None, "input_history", "sample")[-1]
+    return recording.run((dynamics, unit, _DOUBLINGS), states, held, u, before, arriving=u)

@@ -6,7 +6,17 @@ import numpy as np
 
 from .._base import Array
 from .._base import checks as check
-from .._engine import Dynamics, LoopDriver, Plan, Rows, Runner, Slots, Stopped, ops
+from .._engine import (
+    TIME_ROUNDING,
+    Dynamics,
+    LoopDriver,
+    Plan,
+    Rows,
+    Runner,
+    Slots,
+    Stopped,
+    ops,
+)
 from .._model import SwitchedSystem
 from .response import Run, SwitchedResponse, per_mode_product
 
@@ -28,11 +38,13 @@ class Recording:
         states: Slots,
         inputs: Slots,
         felt: Slots,
+        before: Array,
         **columns: Slots,
     ) -> tuple[Run, BaseException | None]:
         """Run the plan around a flow with these `Runner` arguments, states and inputs.
 
-        `felt` is the plant's whole input. The other keywords name fields of the result.
+        `felt` is the plant's whole input, and `before` the last command before the start.
+        The other keywords name fields of the result.
         """
         system, plan, count = self.system, self.plan, len(self.times)
         sensed = self.x + felt * bool(system._D.any())
@@ -66,13 +78,6 @@ class Recording:
                 loop.perform(task)
         rows, switching = loop.recorded(record), runner.switching()
         read = rows if late is None else loop.recorded(readings)
-        for start in range(0, len(rows), _CHUNK):
-            part = slice(start, min(start + _CHUNK, len(rows)))
-            modes[part] = then = switching.modes_over(self.elapsed[part])
-            if late is not None:
-                then = switching.modes_over(late[part])
-            gains = np.concatenate([system._C, system._D], axis=2)[:, :, : len(sensed)]
-            outputs[part] = per_mode_product(gains, then, read[part, : len(sensed)])
         fields: dict[str, Any] = {}
         end = len(kept)
         for name, slots in reversed(columns.items()):
@@ -80,6 +85,18 @@ class Recording:
                 rows[:, end - len(slots) : end] if slots else None,
                 end - len(slots),
             )
+        if late is not None and system._D.any():
+            # Until a sensor's first reading is due, it shows no command sent in the run.
+            early = self.elapsed.searchsorted(system.output_delay * (1 - TIME_ROUNDING))
+            unseen = (fields["arriving"][0] - before) * (system._delays == 0)
+            read[:early, len(x) :] -= unseen
+        for start in range(0, len(rows), _CHUNK):
+            part = slice(start, min(start + _CHUNK, len(rows)))
+            modes[part] = then = switching.modes_over(self.elapsed[part])
+            if late is not None:
+                then = switching.modes_over(late[part])
+            gains = np.concatenate([system._C, system._D], axis=2)[:, :, : len(sensed)]
+            outputs[part] = per_mode_product(gains, then, read[part, : len(sensed)])
         done = slice(len(rows))
         fields.setdefault("commands", None)
         run = Run(

@@ -225,3 +225,28 @@ def test_a_block_named_time_keeps_its_column():
     chain(bd, bd.TIME(), doubled := bd.GAIN(2, name="time"))
     table = diagram_response(bd, [0, 1], [doubled]).to_pandas()
     assert_allclose(table[["time", "time_"]], [[0, 0], [1, 2]])
+
+
+def test_a_predictor_takes_its_first_mode_from_its_input():
+    law = sd.Threshold(1, 1, hysteresis=0.3)
+    system = sd.SwitchedSystem([ct.ss(-0.1, 1, 1, 0)] * 2, law, delay=0.1)
+    for mode in (0, 1):
+        bd = SIM.blockdiagram()
+        predictor = bd.PREDICTOR(bd.clock(0.1), system)
+        for port, value in enumerate([1.1, mode, 0]):
+            bd.connect(bd.CONSTANT(value), predictor[port])
+        assert (diagram_response(bd, 0.2, [predictor.mode_ahead]).outputs == mode).all()
+
+
+def test_a_model_with_a_direct_term_and_no_delay_finds_the_last_command():
+    model = sd.SwitchedSystem(ct.ss(-1, 1, 1, 0.5))  # rests at x = 2, y = 3 under u = 2
+    gains = sd.Observer(3, initial_state=2)
+    bd = SIM.blockdiagram()
+    clock, plant = bd.clock(0.1), bd.SWITCHEDPLANT(model.replace(delay=0.3), x0=2)
+    controller = bd.CONTROLLER(sd.StateFeedback(model, 1, 0.1, observer=gains))
+    observer = bd.OBSERVER(clock, model, gains)
+    chain(bd, controller, bd.DELAYLINE(clock, 0.3, history=2), plant)
+    bd.connect(plant.y, controller.measurement, observer.y)
+    bd.connect(controller, observer.u)
+    bd.connect(bd.CONSTANT(3), controller.reference)
+    assert_allclose(diagram_response(bd, 0.5, [controller, observer.x]).outputs, 2)

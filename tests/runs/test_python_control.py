@@ -96,3 +96,23 @@ def test_lqr_gains_work_as_they_are():
 def test_unsuitable_modes_are_refused_with_the_reason(modes, reason):
     with pytest.raises((TypeError, ValueError), match=reason):
         sd.SwitchedSystem(modes, sd.Threshold(1, 0))
+
+
+@pytest.mark.parametrize("levels", [[], [1, 1.2]])
+def test_an_iosystem_can_follow_its_own_law(levels):
+    lag = ct.ss(-0.1, 1, 1, 0)
+    law = sd.Threshold(1, levels) if levels else None
+    plant = sd.SwitchedSystem([lag] * (1 + len(levels)), law, delay=0.1)
+    model = sd.SwitchedSystem([lag, lag], sd.Threshold(1, 1, hysteresis=0.3), delay=0.1)
+    controller = sd.StateFeedback(model, [0.1, 1], 0.1)
+    run = sd.closed_loop_response(plant, controller, 2, 1.5)
+
+    def commands(**options):
+        parts = [plant.to_iosystem(0.1), controller.to_iosystem(**options)]
+        loop = ct.interconnect(parts, inputs=[], outputs=["u[0]"], check_unused=False)
+        return ct.input_output_response(loop, run.time, 0, [1.5, 0]).outputs[0]
+
+    assert_allclose(commands(reads_mode=False), run.inputs)
+    if levels:
+        with pytest.raises(ValueError, match="reads_mode=False"):
+            commands()

@@ -121,3 +121,13 @@ def test_functions_for_one_delay_refuse_the_others(change, name):
         sd.predict(system, [1, 1], 0, 0.1)
     with pytest.raises(ValueError, match=f"ideal_response.*{name}"):
         sd.ideal_response(system, np.eye(2), 1, [1, 1])
+
+
+@pytest.mark.parametrize("history", [0, 2, lambda t: 2 + t])
+def test_a_late_sensor_shows_no_command_early_through_a_direct_term(history):
+    plant = sd.SwitchedSystem(ct.ss(-1, 1, 1, 0.5), output_delay=0.2)
+    pi, t = sd.OutputFeedback(ct.tf([0.5, 1], [1, 0]), 0.1), np.arange(4) * 0.1
+    closed = sd.closed_loop_response(plant, pi, t, reference=3, input_history=history)
+    opened = sd.open_loop_response(plant, t, closed.inputs, input_history=history)
+    for run in (closed, opened):
+        assert_allclose(run.outputs[:3], [bool(history)] * 2 + [0.5 * closed.inputs[0]])
