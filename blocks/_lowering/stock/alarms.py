@@ -1,14 +1,16 @@
 """STOP acts when its signal is positive, and EVENT when it becomes so or ceases to be."""
 
 import dis
+from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from bdsim.blocks.sinks import Event, Stop
 
 from swdelay._base import Array
-from swdelay._engine import Slots, ops
+from swdelay._engine import Slots, Stopped, ops
 
 from ..._parameters import parameters_of
 from ..._wiring import is_numeric
@@ -16,6 +18,8 @@ from ..net import Net, NotLowerable
 from ..nodes import Kind, Stage
 from ..rules import lowers
 from .integrators import POSITIVE
+
+_PILE_UP = 1e-9  # of the time so far; a little nearer, rounding would hide the next call
 
 
 class ParameterChanged(NotLowerable):
@@ -43,13 +47,20 @@ def event(net: Net, block: Any) -> None:
     if _sets_parameters(block.func, net.diagram):
         raise ParameterChanged(block)
     flag, (port,), (plug,) = _is_not_positive(net, None), net.inputs(), block.inports
+    recent = deque([-np.inf] * 3, maxlen=3)
 
     def act(signals: Array) -> None:
         simstate, before = net.simstate, parameters_of(net.diagram.blocklist)
         if bool(signals[flag[0]]) == (block._direction > 0):
             return
+        recent.append(now := net.driver.time)
+        if now - recent[0] <= _PILE_UP * now:
+            raise Stopped(
+                f"At t = {now:.9g} the calls of {block.name} pile up without end, as the "
+                "bounces of a ball do; end the run sooner, or let the model come to rest"
+            )
         states = {owner: signals.take(slots) for owner, slots in net.states.items()}
-        simstate.t = net.driver.time
+        simstate.t = now
         plug.block.outport_slot(plug.port).value = port.read(signals)
         block.event_handler(
             simstate.t, net.diagram.continuous_state_vector(states), states, simstate
@@ -108,6 +119,10 @@ def _on_change(
     net.plan.initial[fired[0]] = np.inf
     net.act(Stage.ALARM, net.plan.always, [compare], flag)
     steps = [ops.copy(fired, never), ops.call(act)]
+    if writes:  # it may change any flag, so the instant is gone through once more
+        again = net.signal(np.inf)
+        net.act(Stage.BEFORE, partial(net.plan.on_alarm, again), [ops.copy(again, never)])
+        steps.append(ops.copy(again, ops.TIME))
     net.act(
         Stage.ALARM,
         lambda operations: net.plan.on_alarm(fired, operations),
