@@ -7,9 +7,10 @@ import numpy as np
 from bdsim.crossing import CrossingMixin
 
 from swdelay._base import Array
+from swdelay._base import checks as check
 from swdelay._engine import LARGEST, NONE, Halt, Stopped
 
-from .._wiring import read_mode, read_vector, readers
+from .._wiring import feeds_through, read_mode, read_vector, readers
 from .plant_motion import Tracker, mode_field
 from .selector import SelectorOnSolver
 from .timeline import OnTimeline
@@ -32,6 +33,7 @@ class PlantOnSolver(OnTimeline, CrossingMixin):
         for selector in self._selectors() if system else ():
             if selector.law is system.law:
                 selector._leader = self._tracker
+        self._blind_to_slides = self._driven_by_mode() if system else None
         self._interval, self._seen = -inf, set[int]()
         self.declare_crossing(simstate, self._detect, 1, "leave")
 
@@ -110,6 +112,30 @@ class PlantOnSolver(OnTimeline, CrossingMixin):
                 raise error from None
             tracker.partner = NONE
             self._timeline.stop(self, str(error))
+        if tracker.partner != NONE and (blind := self._blind_to_slides):
+            self._blind_to_slides = None
+            check.warn(
+                f"{self.name} slides from t = {t:.6g}, and on bdsim's solver {blind.name} "
+                "then sees one of its two modes instead of their average, so the result "
+                "is wrong from there; give the law hysteresis, or run on the exact engine"
+            )
+
+    def _driven_by_mode(self) -> Any:
+        """A block whose continuous state depends at once on this plant's mode, if any."""
+        waiting = [s[0] for s in self._selectors() if s._leader is not None]
+        if not self.external_mode:
+            maps = np.concatenate([self.system._C, self.system._D], axis=2)
+            waiting += [self[1], self[2]][: 1 + bool((maps != maps[0]).any())]
+        seen = set()
+        for plug in waiting:
+            for wire in plug.block._output_wires[plug.port]:
+                block = wire.end.block
+                if block.blockclass == "continuous" and (block, wire.end.port) != (self, 1):
+                    return block
+                if block not in seen and block is not self:
+                    seen.add(block)
+                    waiting += filter(feeds_through, (block[k] for k in range(block.nout)))
+        return None
 
     def _mode_at(self, x: Array, inputs: list[Any]) -> int:
         """The mode, where no memory of the motion is needed or to be had."""

@@ -121,8 +121,9 @@ class Runner:
         elif request == compiled.NUDGED:
             check.warn(
                 "the state ran into a point where regions meet, such as the tip of their "
-                "cones. It can leave there in more than one way, and this run shows only "
-                "one. Start from a slightly different state to see whether that matters"
+                "cones, or where two blocks switch at once. It may leave there in more "
+                "than one way, and this run shows only one. Start from a slightly "
+                "different state to see whether that matters"
             )
         else:
             self.on_pulse()

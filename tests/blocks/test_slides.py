@@ -111,3 +111,15 @@ def test_a_load_that_starts_a_slide_on_a_tick_is_seen_at_that_tick(read_linearly
     bd.connect(summed(bd, "+-", bd.STEP(T=1.5, on=0.5), sign), x)
     held = diagram_response(bd, [1.4, 1.6], [hold]).outputs[0]
     assert_allclose(held, [0, 0.5], atol=1e-12)
+
+
+def test_bdsims_solver_warns_where_it_cannot_average_a_mode():
+    leak = ct.ss(-0.1, 1, 1, 0)
+    room = sd.SwitchedSystem([leak, leak], sd.Threshold(1, 20), offsets=[4, 0])
+    bd = SIM.blockdiagram()
+    plant, meter = bd.SWITCHEDPLANT(room, x0=18), bd.INTEGRATOR(name="meter")
+    bd.connect(bd.CONSTANT(0), plant)
+    chain(bd, plant.mode, bd.GAIN(2), meter)
+    bd.compile()
+    with pytest.warns(UserWarning, match="slides from t = 0.953.* meter .*hysteresis"):
+        SIM.run(bd, 3, solver="RK45")
