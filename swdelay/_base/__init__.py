@@ -3,7 +3,7 @@
 from . import checks
 from .checks import Array, Indices, fits_memory
 from .immutable import Frozen
-from .progress import Progress
+from .progress import Progress, interrupted
 
 # All that the layers above may use.
-__all__ = ["Array", "Frozen", "Indices", "Progress", "checks", "fits_memory"]
+__all__ = ["Array", "Frozen", "Indices", "Progress", "checks", "fits_memory", "interrupted"]

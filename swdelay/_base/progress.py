@@ -1,10 +1,16 @@
 """A progress bar that appears once a job has proved long, if anyone can see it."""
 
 import sys
+from contextvars import ContextVar
+from threading import Event
 from time import monotonic
 from typing import Any
 
 PATIENCE = 2.0  # seconds
+
+# Ctrl-C reaches only the main thread. It sets this event, and the others stop at their
+# next report of progress.
+interrupted: ContextVar[Event | None] = ContextVar("interrupted", default=None)
 
 
 def _is_watched(stream: Any) -> bool:
@@ -38,6 +44,8 @@ class Progress:
         self._bar: Any = None
 
     def __call__(self, done: float) -> None:
+        if (event := interrupted.get()) and event.is_set():
+            raise KeyboardInterrupt
         if not self._watched:
             return
         done = done if self._total is None else min(done, self._total)

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable
 from functools import cached_property, partial
+from math import prod
 from numbers import Real
 from typing import Any
 
@@ -107,6 +108,25 @@ class ExactResponse(ct.FrequencyResponseData):
     def __rtruediv__(self, other: Any) -> Any:
         return self._joined(_into, other) or super().__rtruediv__(other)
 
+    def __pow__(self, power: Any) -> Any:
+        if not (isinstance(power, int) and power and self.issiso()):
+            return super().__pow__(power)
+        product = prod([self] * abs(power))
+        return 1 / product if power < 0 else product
+
+    def __getitem__(self, key: Any) -> Any:
+        part = super().__getitem__(key)
+        if not isinstance(part, ct.FrequencyResponseData):
+            return part
+        rows = [self.output_index[name] for name in part.output_labels]
+        columns = [self.input_index[name] for name in part.input_labels]
+        names = {"inputs": part.input_labels, "outputs": part.output_labels}
+        gains = partial(_entries, self._gains, rows, columns)
+        formula = self._poles, self._lag, self._highest
+        return self._lend_grid(
+            ExactResponse(gains, self.omega, *formula, name=part.name, **names)
+        )
+
     def __neg__(self) -> Any:
         return self * -1
 
@@ -117,6 +137,8 @@ class ExactResponse(ct.FrequencyResponseData):
 
     def _joined(self, join: Callable[[Any, Any], Any], other: Any) -> Any:
         """A result that knows its formula too, or None if the other side has none."""
+        if isinstance(other, np.ndarray) and other.size == 1:
+            other = other.item()
         other = ct.tf(float(other), 1) if isinstance(other, Real) else other
         if isinstance(other, ct.TransferFunction | ct.StateSpace) and other.isctime():
             other = ExactResponse(partial(_rational, other), self.omega, other.poles(), 0)
@@ -150,9 +172,16 @@ class ExactResponse(ct.FrequencyResponseData):
     def eval(self, omega: Any, squeeze: bool | None = None) -> Any:
         """The response at any frequencies."""
         s = 1j * check.array(omega, "omega").ravel()
-        contour = self._undamped is not None and np.array_equal(s.imag, self.omega)
-        if contour and asking_function() in _NYQUIST:
-            s = self._indented()
+        if asking_function() in _NYQUIST:
+            scale = np.maximum(self._poles.imag, s.imag.max(initial=0) / 100)
+            if self._undamped is not None and np.array_equal(s.imag, self.omega):
+                s = self._indented()
+            elif len(s) > 1 and (abs(self._poles.real) < ON_AXIS * scale).any():
+                check.warn(
+                    "omega: your own frequencies do not go round the poles on the "
+                    "imaginary axis, so the count of encirclements may be wrong; leave "
+                    "omega out"
+                )
         data = ct.FrequencyResponseData(self._at(s), s.imag, squeeze=squeeze)
         values = np.asarray(data.complex)
         return values[..., 0][()] if np.ndim(omega) == 0 and values.ndim else values
@@ -177,6 +206,10 @@ def _rational(system: Any, s: Any) -> Any:
 
 def _join(join: Callable[[Any, Any], Any], one: Gains, other: Gains, s: Any) -> Any:
     return join(one(s), other(s))
+
+
+def _entries(gains: Gains, rows: list[int], columns: list[int], s: Any) -> Any:
+    return gains(s)[:, rows][:, :, columns]
 
 
 def _into(divisor: Any, dividend: Any) -> Any:

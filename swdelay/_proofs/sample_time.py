@@ -15,7 +15,7 @@ from .search import Proof
 
 _TOLERANCE = 0.03
 _SHORTEST, _LIKELY, _LONGEST = 1e-4, 0.2, 100.0  # in the loop's fastest time constants
-_MOST_STEPS = 5000
+_MOST_STEPS, _MOST_SCANNED = 5000, 50_000
 
 
 def longest_sample_time(loop: Loop) -> float | Failure:
@@ -78,7 +78,7 @@ def _first_loss(A: Array, H: Array) -> float:
     Longer samples can be stable again, so the steps follow the plant's own oscillations.
     """
     poles, dt, step = np.linalg.eigvals(A), 0.0, 0.01 * min(-one_mode.growth(A, H, 0), 1)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MOST_SCANNED):
         try:
             if one_mode.growth(A, H, dt + step) >= 0:
                 return float(brentq(lambda t: one_mode.growth(A, H, t), dt, dt + step))
@@ -91,4 +91,8 @@ def _first_loss(A: Array, H: Array) -> float:
                 np.inf
             )  # the plant comes to rest within a tick, so longer ones are the same
         step = min(0.02 * dt, 0.05 / max(abs(alive.imag).max(), 1e-300))
+    check.warn(
+        "max_sample_time gave up its search with the loop still stable, so longer sample "
+        "times may work too; try one with certify(system, gains, dt=...)"
+    )
     return dt

@@ -172,6 +172,12 @@ class LinearLoop:
             )
 
         angles = self._angles[self._angles > 100 * _HAIR]
+        # Next to 1, integrators that cancel leave only rounding, which no grid resolves.
+        low = angles[angles * self.lag(delay) < 1e-4]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            one, other = (values(low * k)[:, -1] for k in (1, 1 + 1e-6))
+            noisy = (abs(one - other) > 0.01 * abs(one)) & (abs(one) < _FAR)
+        angles = angles[angles > 3 * low[noisy].max(initial=0)]
         angles, found = refine(angles, values, rough, 6, 1e-8)
         at, which = np.nonzero(np.diff(levels(found) > 0, axis=0))
         return angles[at], found[at, 2 + which]

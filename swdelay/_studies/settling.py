@@ -150,11 +150,12 @@ class Trials:
             quarters = _quarters(run.x if self._system.nstates else run.u)
             second, third, last = np.ptp(quarters, axis=2).max(axis=0)
             if last < _AT_REST:
-                return True
+                return not _runs_away(run._predictions)
             # Once it has stopped switching, its mode decides, however slow the decay.
-            for loop in self._resting:
-                if self._stays_in(loop, run):
-                    return loop.is_stable(delay)
+            staying = [loop for loop in self._resting if self._stays_in(loop, run)]
+            verdicts = {loop.is_stable(delay) for loop in staying}
+            if len(verdicts) == 1:  # in a band, a model might be in either of two modes
+                return verdicts.pop()
             if self._apart and not any(loop.is_stable(delay) for loop in self._resting):
                 return False
             shrinks = last < third < second and last < _DECLINE * second
@@ -212,6 +213,14 @@ class Trials:
                 run.u.T[half:],
             )
         )
+
+
+def _runs_away(model: Array | None) -> bool:
+    """Whether a controller's model diverges, which a limit can hide from the plant."""
+    if model is None or not model.size:
+        return False
+    *_, third, last = np.ptp(model.reshape(len(model), 4, -1), axis=2).max(axis=0)
+    return bool(last > 1e-6 * abs(model).max() and last * _DECLINE > third)
 
 
 def _drifts(quarters: Array) -> bool:

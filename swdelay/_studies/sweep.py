@@ -7,6 +7,7 @@ from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from math import prod
 from numbers import Real
+from threading import Event
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -16,7 +17,7 @@ from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm
 from numpy.typing import NDArray
 
-from .._base import Array, Progress
+from .._base import Array, Progress, interrupted
 from .._base import checks as check
 from .._runs import one_axes
 
@@ -176,7 +177,10 @@ def sweep(
     errors: dict[Index, str] = {}
     stop: BaseException | None = None
 
-    calls = (delayed(_attempt)(function, k, _point(axes, k)) for k in np.ndindex(shape))
+    halt = Event() if n_threads else None
+    calls = (
+        delayed(_attempt)(function, k, _point(axes, k), halt) for k in np.ndindex(shape)
+    )
     try:
         pool = Parallel(**workers, return_as="generator_unordered")
         progress = Progress("sweep", prod(shape), "points")
@@ -196,6 +200,9 @@ def sweep(
         if not results:
             raise
         stop = breakdown
+    finally:
+        if halt:
+            halt.set()
 
     result = _collect(function, axes, results, dict(sorted(errors.items())))
     _report(result, stop)
@@ -259,13 +266,16 @@ def _point(axes: dict[str, list[Any]], index: Index) -> dict[str, Any]:
 
 
 def _attempt(
-    function: Callable[..., Any], index: Index, point: dict[str, Any]
+    function: Callable[..., Any], index: Index, point: dict[str, Any], halt: Event | None
 ) -> tuple[Index, Any, str | None]:
+    token = interrupted.set(halt or interrupted.get())
     try:
         return index, function(**point), None
     except Exception as error:
         # As text: an exception that does not unpickle would break the whole pool.
         return index, None, f"{type(error).__name__}: {error}"
+    finally:
+        interrupted.reset(token)
 
 
 def _is_real(value: Any) -> bool:

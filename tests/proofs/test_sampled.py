@@ -275,3 +275,11 @@ def test_a_set_point_on_a_curved_surface_gets_a_common_function():
 def test_bad_input_is_named(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_a_lightly_damped_plant_can_stand_any_sample_time():
+    # At long samples the state rests at -A^-1 B u, and that loop's gain is small.
+    system = sd.SwitchedSystem(
+        ct.ss([[-0.15, 1.3], [-1.3, -0.15]], [[0], [1]], np.eye(2), 0)
+    )
+    assert sd.max_sample_time(system, [0, 0.01]) == np.inf

@@ -298,3 +298,25 @@ def test_a_crossover_at_zero_counts_in_a_sum_and_on_other_frequencies():
     ]:
         found, _, _, crossover, _, _ = ct.stability_margins(given)
         assert (found, crossover) == (pytest.approx(gain), 0)
+
+
+def test_powers_entries_and_arrays_stay_exact():
+    h = sd.frequency_response(sd.SwitchedSystem(2 / (s**2 + s), delay=0.3))
+    pade = 2 / (s**2 + s) * ct.tf(*ct.pade(0.3, 6))
+    for found, rational in (
+        (h**2, pade**2),
+        (h[0, 0] * (s + 0.1) / s, pade * (s + 0.1) / s),
+    ):
+        unstable = (ct.feedback(rational).poles().real > 0).sum()
+        assert ct.nyquist_response(found).count == unstable
+    assert (h**-2)(0.77j) == pytest.approx(h(0.77j) ** -2)
+    assert ct.margin(np.array([[500.0]]) * h) == ct.margin(500 * h)
+    two = sd.SwitchedSystem(ct.ss(-1, [[1, 2]], [[3], [4]], 0), delay=[0.1, 0.2])
+    entry = sd.frequency_response(two)["y[0]", 1]
+    assert entry(0.77j) == pytest.approx(6 * np.exp(-0.154j) / (1 + 0.77j))
+
+
+@pytest.mark.filterwarnings("ignore:number of encirclements")
+def test_own_frequencies_that_cannot_go_round_a_pole_warn():
+    with pytest.warns(UserWarning, match="leave omega out"):
+        ct.nyquist_response(sd.frequency_response(MOTOR, np.logspace(-2, 2, 500)))

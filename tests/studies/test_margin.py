@@ -288,3 +288,29 @@ def test_a_duration_that_ends_on_the_way_warns():
     controller = sd.StateFeedback(plant, [0.5, 3], 0.05, limits=5)
     with pytest.warns(RuntimeWarning, match="too soon to tell.*longer duration"):
         sd.delay_margin(plant, controller, 1000, duration=100)
+
+
+def tank(slopes, gains, offset, delay):
+    modes = [ct.ss(a, b, 1, 0) for a, b in zip(slopes, gains, strict=True)]
+    return sd.SwitchedSystem(modes, sd.Threshold(1, 1), delay=delay, offsets=[0, offset])
+
+
+def test_a_copy_of_the_plant_as_a_smith_model_gives_the_same_margin():
+    plant, copy = (tank((0, -0.49), (1.01, 0.78), 0.49, 1) for _ in range(2))
+    C = ct.tf([0.35, 0.063], [1, 0])
+    own, other = (
+        sd.delay_margin(plant, sd.SmithPredictor(model, C, 0.05, limits=1.5), reference=2)
+        for model in (plant, copy)
+    )
+    assert other == pytest.approx(own, rel=0.01)
+
+
+def test_a_model_that_diverges_behind_a_limit_is_not_settling():
+    plant, model = (tank((-0.91, 0.37), (0.93 * k, 0.79 * k), -1.28, 0.3) for k in (1, 1.2))
+    smith = sd.SmithPredictor(model, ct.tf([0.85, 0.1785], [1, 0]), 0.05, limits=(-1, 3))
+    assert (
+        abs(sd.closed_loop_response(plant, smith, 200, reference=1).predicted_states).max()
+        > 1e9
+    )
+    with pytest.warns(RuntimeWarning, match="does not settle"):
+        assert np.isnan(sd.delay_margin(plant, smith, reference=1)).all()

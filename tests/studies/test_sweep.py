@@ -3,6 +3,7 @@ import pickle
 import signal
 import subprocess
 import sys
+import threading
 import time
 import warnings
 from functools import partial
@@ -255,3 +256,24 @@ def test_zero_on_a_log_scale_is_not_drawn_as_missing():
     colours = mesh.to_rgba(mesh.get_array())
     assert mesh.get_clim() == (1, 10)
     np.testing.assert_array_equal(colours[0, 0], colours[0, 1])
+
+
+def test_ctrl_c_stops_the_runs_of_other_threads():
+    controller = sd.PredictorFeedback(*sd.reference_example(), dt=0.001)
+    started, ended, outcome = threading.Event(), threading.Event(), []
+
+    def point(k):
+        if k == 0:
+            started.wait(30)
+            raise KeyboardInterrupt
+        started.set()
+        try:
+            sd.closed_loop_response(controller.model, controller, [0, 3e4], disturbance=0.1)
+        except KeyboardInterrupt as interrupt:
+            outcome.append(interrupt.response.success)
+        finally:
+            ended.set()
+
+    with pytest.warns(RuntimeWarning):
+        sd.sweep(point, {"k": [0, 1]}, n_threads=2)
+    assert ended.wait(60) and outcome == [False]
