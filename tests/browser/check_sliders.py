@@ -112,6 +112,8 @@ def answer_time(panel, move):
     panel.page.wait_for_function(
         "jupyterapp.shell.currentWidget.sessionContext.kernelDisplayStatus === 'idle'"
     )
+    # A slider ignores clicks while its handle glides, which can outlast a quick answer.
+    expect(panel.locator(".noUi-state-tap")).to_have_count(0)
     return seconds
 
 
