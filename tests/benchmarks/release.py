@@ -42,6 +42,20 @@ def first_release():
             yield ask
 
 
+@contextmanager
+def on_one_core():
+    """Shared cores differ in speed from minute to minute, so both sides take the same."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
 def serve(folder):
     assert Path(sd.__file__).is_relative_to(folder), f"{sd.__file__} is not the release"
     while sys.stdin.buffer.peek(1):
@@ -65,7 +79,7 @@ def switches_ahead(loop):
 def compare(ask, label):
     sides = partial(loops.microseconds, label), partial(ask, loops.microseconds, label)
     slow = in_turns(*sides, repeats=1)[0] > 50 and label in loops.long_delays()  # warms up
-    now, then = in_turns(*sides, repeats=3 if slow else 15)
+    now, then = in_turns(*sides, repeats=9 if slow else 41)
     return now, then / now
 
 
@@ -82,7 +96,7 @@ def disagreement(ask):
 
 
 def main():
-    with first_release() as ask:
+    with on_one_core(), first_release() as ask:
         speed_up = "Speed-up on the first release"
         table("Loop, N = 1,000", "Switches in a prediction", "µs a tick", speed_up)
         for label, loop in loops.long_delays().items():
