@@ -1,14 +1,15 @@
 """Designs that come with their certificate."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array
+from .._base import Array, Progress
 from .._base import checks as check
 from .._control import read_tracked
 from .._model import (
@@ -22,7 +23,7 @@ from .._model import (
 from .borders import THINNEST_BAND, find_borders
 from .certificate import Certificate, row
 from .gains import GainSearch, fixed_growth, sampled_lqr
-from .loop import ONE_DELAY, Failure, about_origin, about_set_point, check_size
+from .loop import ONE_DELAY, Failure, Loop, about_origin, about_set_point, check_size
 from .obstacles import obstacle
 from .plant import Plant, open_plant
 from .prove import prove
@@ -121,8 +122,8 @@ def design_gains(
     Raises
     ------
     RuntimeError
-        If no such gains are found. It gives the best rate reached, and the modes that
-        feedback cannot make fast enough.
+        If no such gains are found. It gives the best rate reached, whether a shorter `dt`
+        would help, and the modes that feedback cannot make fast enough.
     ValueError
         If the loop cannot rest at the origin or the set point, the law's regions leave
         a gap, or the plant has an `output_delay` or several delays.
@@ -146,7 +147,27 @@ def design_gains(
     plant = open_plant(loop, rate)
     if failure := obstacle(loop, plant):
         raise _refusal(failure)
-    borders, rates = find_borders(plant), [0.0]
+    with Progress("design_gains", None, "candidates") as progress:
+        progress(0)
+        tried = count(1)
+
+        def search(loop: Loop) -> Certificate | float:
+            return _find_gains(loop, plant, rate, bound, lambda: progress(next(tried)))
+
+        if isinstance(found := search(loop), Certificate):
+            return _design(found, sign)
+        # The loop with no sampling tells whether a shorter dt is worth the user's try.
+        unsampled = search(loop._replace(dt=None)) if dt else None
+    if isinstance(unsampled, Certificate):
+        unsampled = unsampled.decay_rate
+    raise _shortfall("gains", plant, rate, found, bound, unsampled)
+
+
+def _find_gains(
+    loop: Loop, plant: Plant, rate: float, bound: float, report: Callable[[], None]
+) -> Certificate | float:
+    """The certificate of gains that reach the rate, or else the best rate proved."""
+    dt, borders, rates = loop.dt, find_borders(plant), [0.0]
 
     def smallest(candidates: Iterable[Array], refine: int | None) -> Certificate | None:
         """Of the gains that are proved fast enough, those that slide and cost least."""
@@ -154,6 +175,7 @@ def design_gains(
         for gains in candidates:
             feedback = np.clip(plant.user_gains(gains), -bound, bound)
             certificate = prove(loop.with_feedback(feedback), refine=refine)
+            report()
             rates.append(certificate.decay_rate or 0)
             if rates[-1] >= rate:
                 found.append((len(certificate.sliding), search.cost(gains), certificate))
@@ -162,13 +184,13 @@ def design_gains(
         return min(found, key=lambda entry: entry[:2])[2] if found else None
 
     # A held command cannot be the wrong mode's if all modes share one gain.
-    for shared in (False, True) if dt and system.nmodes > 1 else (False,):
+    for shared in (False, True) if dt and loop.system.nmodes > 1 else (False,):
         target = _SPARE * rate / plant.speed
         for _ in range(_TARGETS if dt else 1):
             search = GainSearch(plant, borders, target, bound, held=bool(dt), shared=shared)
             before = max(rates)
             if best := smallest((gains for gains, _ in search.attempts()), None):
-                return _design(best, sign)
+                return best
             if max(rates) <= before:
                 break
             target *= min(_SPARE * rate / max(rates), 2) ** 1.5  # to make up for sampling
@@ -176,8 +198,8 @@ def design_gains(
     for spare in (0.5, _SPARE, 1.5):
         aim = spare * rate / plant.speed
         if dt and (best := smallest(sampled_lqr(plant, aim, dt * plant.speed), 1)):
-            return _design(best, sign)
-    raise _shortfall("gains", plant, rate, max(rates), bound, dt)
+            return best
+    return max(rates)
 
 
 def design_switching(
@@ -281,12 +303,20 @@ def _refusal(failure: Failure) -> Exception:
 
 
 def _shortfall(
-    what: str, plant: Plant, rate: float, best: float, bound: float, dt: float | None = None
+    what: str,
+    plant: Plant,
+    rate: float,
+    best: float,
+    bound: float,
+    unsampled: float | None = None,
 ) -> Exception:
     reached = (
         f"the best rate reached is {best:.4g}" if best else "no positive rate was proved"
     )
     sentences = [f"no {what} found for decay_rate={rate:g}: {reached}"]
+    if unsampled is not None:
+        ideal = f"the rate {unsampled:.4g}" if unsampled else "none"
+        sentences.append(f"With no sampling, {ideal} is proved")
     for mode, (A, B) in enumerate(zip(plant.A, plant.B, strict=True)):
         growth = fixed_growth(A[:-1, :-1], B[:-1]) * plant.speed
         if growth >= -rate:
@@ -296,7 +326,10 @@ def _shortfall(
                 f"eigenvalue with real part {growth:.4g}"
             )
     mends = ["lower decay_rate"] * bool(best) + ["raise max_gain"] * bool(bound < np.inf)
-    mends += ["shorten dt"] * bool(dt)
+    if unsampled and unsampled >= rate:
+        mends.append("shorten dt")
+    elif unsampled and not best:
+        mends.append("both lower decay_rate and shorten dt")
     if mends:
         sentences.append(" or ".join(mends).capitalize())
     return RuntimeError(". ".join(sentences))

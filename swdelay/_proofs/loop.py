@@ -104,7 +104,7 @@ def about_set_point(
         if gaps[mode, :n].any():
             return Failure(
                 f"No certificate: the loop has two equilibria at this reference, in mode "
-                f"{resting[0]} at {rest[:n].tolist()} and in mode {mode} at the witness.",
+                f"{resting[0]} at {rest[:n]} and in mode {mode} at the witness.",
                 aims[mode, :n],
             )
     drifts = np.einsum("ijk,ik->ij", np.concatenate([system._A, system._B], axis=2), gaps)

@@ -38,6 +38,7 @@ JOBS = {
     "sweep": lambda: sd.sweep(lambda a: a, {"a": [1, 2]}),
     "delay margin": margin,
     "simulating": long_run,
+    "design_gains": lambda: sd.design_gains(sd.SwitchedSystem(ct.ss(1, 1, 1, 0)), 1),
 }
 
 

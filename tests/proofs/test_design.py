@@ -74,6 +74,27 @@ def test_a_bound_that_is_too_tight_gives_the_best_rate(choose_law):
     assert 1.9 < best_rate(error) <= 2
 
 
+# Sampled every half period, it only changes sign, and no gain steadies both states.
+SWING = mode([[0, 1], [-1, 0]], [[0], [1]])
+
+
+@pytest.mark.parametrize(
+    ("plant", "options", "mend"),
+    [
+        (SWING, {"dt": np.pi}, "Shorten dt"),
+        (mode(1, 2), {"dt": 0.01, "max_gain": 1.5}, "Lower decay_rate or raise max_gain"),
+        (
+            SWING,
+            {"dt": np.pi, "max_gain": 1},
+            "Raise max_gain or both lower decay_rate and shorten dt",
+        ),
+    ],
+)
+def test_a_shorter_dt_is_advised_only_where_it_helps(plant, options, mend):
+    with pytest.raises(RuntimeError, match=rf"With no sampling.*\. {mend}$"):
+        sd.design_gains(sd.SwitchedSystem(plant), 3, **options)
+
+
 def test_a_mode_that_feedback_cannot_stabilise_is_named():
     system = sd.SwitchedSystem([mode(1, 1), mode(0.5, 0)], sd.Threshold(1, 0))
     with pytest.raises(RuntimeError, match=r"Mode 1 cannot be stabilised.* 0\.5") as error:
