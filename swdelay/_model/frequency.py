@@ -122,10 +122,7 @@ class ExactResponse(ct.FrequencyResponseData):
         columns = [self.input_index[name] for name in part.input_labels]
         names = {"inputs": part.input_labels, "outputs": part.output_labels}
         gains = partial(_entries, self._gains, rows, columns)
-        formula = self._poles, self._lag, self._highest
-        return self._lend_grid(
-            ExactResponse(gains, self.omega, *formula, name=part.name, **names)
-        )
+        return self._view(gains, self.omega, name=part.name, **names)
 
     def __neg__(self) -> Any:
         return self * -1
@@ -156,9 +153,12 @@ class ExactResponse(ct.FrequencyResponseData):
         points = super().frequency_response(self.omega if omega is None else omega)
         names = {"inputs": self.input_labels, "outputs": self.output_labels}
         options = {"squeeze": squeeze, "sysname": self.name, "plot_type": "bode"} | names
-        formula = self._poles, self._lag, self._highest
+        return self._view(self._gains, points.omega, **options)
+
+    def _view(self, gains: Gains, omega: Array, **names: Any) -> "ExactResponse":
+        """Other entries or frequencies of this response, with its poles and delay."""
         return self._lend_grid(
-            ExactResponse(self._gains, points.omega, *formula, **options)
+            ExactResponse(gains, omega, self._poles, self._lag, self._highest, **names)
         )
 
     def _lend_grid(self, result: "ExactResponse") -> "ExactResponse":

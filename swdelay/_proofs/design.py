@@ -20,7 +20,7 @@ from .._model import (
     check_one_delay,
     state_spaces,
 )
-from .borders import THINNEST_BAND, find_borders
+from .borders import THINNEST_BAND, Borders, find_borders
 from .certificate import Certificate, row
 from .gains import GainSearch, fixed_growth, sampled_lqr
 from .loop import ONE_DELAY, Failure, Loop, about_origin, about_set_point, check_size
@@ -147,12 +147,15 @@ def design_gains(
     plant = open_plant(loop, rate)
     if failure := obstacle(loop, plant):
         raise _refusal(failure)
+    borders = find_borders(plant)
     with Progress("design_gains", None, "candidates") as progress:
         progress(0)
         tried = count(1)
 
         def search(loop: Loop) -> Certificate | float:
-            return _find_gains(loop, plant, rate, bound, lambda: progress(next(tried)))
+            return _find_gains(
+                loop, plant, borders, rate, bound, lambda: progress(next(tried))
+            )
 
         if isinstance(found := search(loop), Certificate):
             return _design(found, sign)
@@ -164,10 +167,15 @@ def design_gains(
 
 
 def _find_gains(
-    loop: Loop, plant: Plant, rate: float, bound: float, report: Callable[[], None]
+    loop: Loop,
+    plant: Plant,
+    borders: Borders,
+    rate: float,
+    bound: float,
+    report: Callable[[], None],
 ) -> Certificate | float:
     """The certificate of gains that reach the rate, or else the best rate proved."""
-    dt, borders, rates = loop.dt, find_borders(plant), [0.0]
+    dt, rates = loop.dt, [0.0]
 
     def smallest(candidates: Iterable[Array], refine: int | None) -> Certificate | None:
         """Of the gains that are proved fast enough, those that slide and cost least."""

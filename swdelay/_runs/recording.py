@@ -90,12 +90,12 @@ class Recording:
             early = self.elapsed.searchsorted(system.output_delay * (1 - TIME_ROUNDING))
             unseen = (fields["arriving"][0] - before) * (system._delays == 0)
             read[:early, len(x) :] -= unseen
+        gains = np.concatenate([system._C, system._D], axis=2)[:, :, : len(sensed)]
         for start in range(0, len(rows), _CHUNK):
             part = slice(start, min(start + _CHUNK, len(rows)))
             modes[part] = then = switching.modes_over(self.elapsed[part])
             if late is not None:
                 then = switching.modes_over(late[part])
-            gains = np.concatenate([system._C, system._D], axis=2)[:, :, : len(sensed)]
             outputs[part] = per_mode_product(gains, then, read[part, : len(sensed)])
         done = slice(len(rows))
         fields.setdefault("commands", None)

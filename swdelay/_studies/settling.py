@@ -83,11 +83,15 @@ def _on_border(system: SwitchedSystem, loop: LinearLoop) -> bool:
     return bool((abs(region.values(x)) <= 1e-6 * region.magnitudes(x)).any())
 
 
+def _inside_limits(controller: Controller, commands: Array) -> bool:
+    low, high = controller.limits or (-np.inf, np.inf)
+    return bool(((low < commands) & (commands < high)).all())
+
+
 def _keeps_to(controller: Controller, mode: int, predictions: Any, commands: Array) -> bool:
     """Whether rows of predictions are all in a mode, and of commands inside the limits."""
-    low, high = controller.limits or (-np.inf, np.inf)
     model = getattr(controller, "model", None)
-    return bool(((low < commands) & (commands < high)).all()) and (
+    return _inside_limits(controller, commands) and (
         model is None
         or model.law is None
         or all(_lasts(model, mode, x) for x in predictions)
@@ -172,13 +176,12 @@ class Trials:
 
         The loop then looks the same at every scale, so a decay goes on.
         """
-        half, (low, high) = _POINTS // 2, self._controller.limits or (-np.inf, np.inf)
-        commands = run.u.T[half:]
+        half = _POINTS // 2
         modes = [loop.mode for loop in self._resting if _on_border(self._system, loop)]
         return bool(
             not self._apart
             and np.isin(run.modes[half:], modes).all()
-            and ((low < commands) & (commands < high)).all()
+            and _inside_limits(self._controller, run.u.T[half:])
         )
 
     def _run(self, delay: float, duration: float) -> SwitchedResponse | None:
