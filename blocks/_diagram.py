@@ -14,11 +14,11 @@ from swdelay._base import checks as check
 
 from ._bdsim_solver.sinks import mend_sinks
 from ._bdsim_solver.timeline import OnTimeline
+from ._common.parameters import Parametrised
+from ._common.wiring import feeds_only_jitter, feeds_through, is_numeric
 from ._compiling import filtered_output, refresh
 from ._drawing import notebook_picture
 from ._miswiring import check_wires, explain_gain, explain_widths
-from ._parameters import Parametrised
-from ._wiring import feeds_only_jitter, feeds_through, is_numeric
 
 # Few diagrams use every output of these blocks, so bdsim need not remark on it.
 _SPARE_OUTPUT = re.compile(

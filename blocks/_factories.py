@@ -9,7 +9,7 @@ import numpy as np
 from bdsim.blocks.functions import Gain
 from bdsim.exceptions import BlockCreationError
 
-from ._parameters import check_clock, drop_unused
+from ._common.parameters import check_clock, drop_unused
 from ._subsystems import MENDED
 
 

@@ -8,10 +8,10 @@ from bdsim.blocks.functions import Clip, Gain, Switch
 
 from swdelay._base import checks as check
 
-from ._holding import needs_a_hold
-from ._parameters import Parametrised
+from ._common.holding import needs_a_hold
+from ._common.parameters import Parametrised
+from ._common.wiring import downstream, is_line, is_static, upstream, warn_once
 from ._subsystems import SubSystem, check_copies, contents
-from ._wiring import downstream, is_line, is_static, upstream, warn_once
 
 
 def check_sensor(block: Any, wants_state: bool) -> None:

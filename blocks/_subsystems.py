@@ -9,8 +9,8 @@ from bdsim.block import Block, SubsystemBlock
 from bdsim.blockdiagram import BlockDiagram
 from bdsim.blocks import connections, continuous, sampled
 
-from ._parameters import parameters_of
-from ._wiring import warn_once
+from ._common.parameters import parameters_of
+from ._common.wiring import warn_once
 
 
 class _Tunable:

@@ -13,10 +13,10 @@ from swdelay._engine import Plan, ops
 
 from ._bdsim_solver.control import TickingOnSolver
 from ._bdsim_solver.timeline import CONTROL
-from ._history import KnowsHistory
-from ._parameters import OwnClock, Parameter, Parametrised
+from ._common.history import KnowsHistory
+from ._common.parameters import OwnClock, Parameter, Parametrised
+from ._common.tick import Step, Tick
 from ._pitfalls import check_commands, check_sensor
-from ._tick import Step, Tick
 from .modeselector import ModeSelector
 from .switchedplant import SwitchedPlant
 

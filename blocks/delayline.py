@@ -10,7 +10,7 @@ from swdelay._base import checks as check
 from swdelay._model import TIME_ROUNDING, split_delay
 
 from ._bdsim_solver.line import LineOnSolver
-from ._parameters import OwnClock, Parameter, Parametrised, check_clock, check_option
+from ._common.parameters import OwnClock, Parameter, Parametrised, check_clock, check_option
 
 
 class DelayLine(LineOnSolver, Parametrised, SampledBlock):

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from swdelay._base import Array
 from swdelay._model import SwitchedSystem, check_gain_entries, lone_gains, signed_gains
 
-from ._parameters import Parameter, Parametrised, check_option
-from ._wiring import connected, read_mode, read_vector
+from ._common.parameters import Parameter, Parametrised, check_option
+from ._common.wiring import connected, read_mode, read_vector
 
 
 class GainScheduler(Parametrised, FunctionBlock):

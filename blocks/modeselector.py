@@ -7,7 +7,7 @@ from bdsim.block import FunctionBlock
 from swdelay._model import Law, check_law
 
 from ._bdsim_solver.selector import SelectorOnSolver
-from ._parameters import Parameter, Parametrised, check_clock
+from ._common.parameters import Parameter, Parametrised, check_clock
 
 
 class ModeSelector(SelectorOnSolver, Parametrised, FunctionBlock):

@@ -13,10 +13,10 @@ from swdelay._model import SwitchedSystem, check_system
 
 from ._bdsim_solver.control import TickingOnSolver
 from ._bdsim_solver.timeline import OBSERVE
-from ._history import KnowsHistory
-from ._parameters import Parameter, Parametrised, check_even_clock, port_sizes
+from ._common.history import KnowsHistory
+from ._common.parameters import Parameter, Parametrised, check_even_clock, port_sizes
+from ._common.tick import Step, Tick
 from ._pitfalls import check_commands, check_sensor
-from ._tick import Step, Tick
 
 
 class Observer(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):

@@ -14,10 +14,16 @@ from swdelay._model import SwitchedSystem, check_one_delay, check_system, signal
 
 from ._bdsim_solver.control import TickingOnSolver
 from ._bdsim_solver.timeline import PREDICT
-from ._history import KnowsHistory
-from ._parameters import Parameter, Parametrised, check_even_clock, check_option, port_sizes
+from ._common.history import KnowsHistory
+from ._common.parameters import (
+    Parameter,
+    Parametrised,
+    check_even_clock,
+    check_option,
+    port_sizes,
+)
+from ._common.tick import Step, Tick
 from ._pitfalls import check_commands, check_sensor
-from ._tick import Step, Tick
 
 
 class Predictor(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):

@@ -11,8 +11,8 @@ from swdelay._base import checks as check
 from swdelay._model import SwitchedSystem, check_system
 
 from ._bdsim_solver.plant import PlantOnSolver
-from ._parameters import Parameter, Parametrised, check_option, port_sizes
-from ._wiring import connected, downstream, is_line, is_static
+from ._common.parameters import Parameter, Parametrised, check_option, port_sizes
+from ._common.wiring import connected, downstream, is_line, is_static
 
 
 class SwitchedPlant(PlantOnSolver, Parametrised, ContinuousBlock):

@@ -9,8 +9,8 @@ import numpy as np
 from swdelay._base import Array
 from swdelay._engine import LoopDriver, Plan, Stopped
 
-from .._tick import Tick
-from .._wiring import read_vector
+from .._common.tick import Tick
+from .._common.wiring import read_vector
 from .timeline import SAMPLE, OnTimeline
 
 

@@ -7,7 +7,7 @@ from bdsim.blocks.sources import Constant, State_S
 
 from swdelay._base import checks as check
 
-from .._wiring import connected, feeds_through
+from .._common.wiring import connected, feeds_through
 
 _SHORTEST_PERIOD = 1e-5  # ten times the gap within which bdsim joins events
 

@@ -10,7 +10,7 @@ from swdelay._base import Array
 from swdelay._base import checks as check
 from swdelay._model import signals
 
-from .._wiring import pull
+from .._common.wiring import pull
 from .sample_queue import Transport
 from .timeline import BEFORE, RELEASE, SAMPLE, OnTimeline
 

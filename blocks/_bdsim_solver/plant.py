@@ -10,7 +10,7 @@ from swdelay._base import Array
 from swdelay._base import checks as check
 from swdelay._engine import LARGEST, NONE, Halt, Stopped
 
-from .._wiring import feeds_through, read_mode, read_vector, readers
+from .._common.wiring import feeds_through, read_mode, read_vector, readers
 from .plant_motion import Tracker, mode_field
 from .selector import SelectorOnSolver
 from .timeline import OnTimeline

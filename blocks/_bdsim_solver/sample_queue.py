@@ -7,7 +7,7 @@ import numpy as np
 
 from swdelay._base import Array
 
-from .._history import sampled_history
+from .._common.history import sampled_history
 
 
 class Transport:

@@ -6,7 +6,7 @@ from bdsim.crossing import CrossingMixin
 
 from swdelay._base import Array
 
-from .._wiring import read_vector
+from .._common.wiring import read_vector
 from .plant_motion import Tracker, excess
 from .timeline import SAMPLE, OnTimeline
 

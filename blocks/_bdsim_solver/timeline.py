@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 from swdelay._base import checks as check
 from swdelay._model import TIME_ROUNDING, Law
 
-from .._wiring import connected, pull
+from .._common.wiring import connected, pull
 from .limits import shortest_time, warn_of_limits, warn_of_time_unit
 
 # Within one instant: inputs are read as they were, delay lines put out, blocks decide, and

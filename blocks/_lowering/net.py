@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from swdelay._base import Array
 from swdelay._engine import NONE, Op, Plan, Rows, Slots, ops, polynomials
 
-from .._wiring import is_numeric
+from .._common.wiring import is_numeric
 from .nodes import Action, Affine, Call, Cells, Choice, Kind, Node, Stage
 from .ports import Form, Port
 

@@ -8,7 +8,7 @@ import numpy as np
 from swdelay._base import Array
 from swdelay._engine import Slots
 
-from .._wiring import is_numeric
+from .._common.wiring import is_numeric
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from bdsim.exceptions import BlockRuntimeError
 from swdelay._base import Array
 from swdelay._engine import Slots, ops
 
-from .._parameters import Parametrised
+from .._common.parameters import Parametrised
 from .net import Net, NotLowerable
 from .nodes import Kind, Stage
 from .ports import Port, joined, parted

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from bdsim.blocks.sinks import Watch
 
-from .._wiring import is_numeric
+from .._common.wiring import is_numeric
 from .net import Net
 from .python import in_python, start_in_python
 

@@ -9,8 +9,8 @@ from swdelay._base import Array
 from swdelay._engine import Op, Rows, ops
 
 from .._bdsim_solver.timeline import REPORT
+from .._common.wiring import is_numeric, signal_names
 from .._lowering import Kind, Net, Stage, joined
-from .._wiring import is_numeric, signal_names
 from .recorder import SAME_ROW
 
 

@@ -10,8 +10,8 @@ from bdsim.blocks.sinks import Event, Null, Stop, Watch
 from swdelay._base import Array
 from swdelay._engine import Op, ops
 
+from .._common.wiring import signal_names
 from .._lowering import Net, Port, joined
-from .._wiring import signal_names
 from .recorder import Recorder, as_logged
 
 _STEPS = 200  # times in a run that bdsim calls a sink's `step`

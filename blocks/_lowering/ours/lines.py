@@ -9,7 +9,7 @@ from swdelay._base import Array
 from swdelay._engine import TIME_ROUNDING, Rows, Slots, ops, polynomials
 from swdelay._model import history_pieces, signals
 
-from ..._history import sampled_history
+from ..._common.history import sampled_history
 from ...delayline import DelayLine
 from ..net import Net
 from ..nodes import Kind, Stage

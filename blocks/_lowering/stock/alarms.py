@@ -12,8 +12,8 @@ from bdsim.blocks.sinks import Event, Stop
 from swdelay._base import Array
 from swdelay._engine import Slots, Stopped, ops
 
-from ..._parameters import parameters_of
-from ..._wiring import is_numeric
+from ..._common.parameters import parameters_of
+from ..._common.wiring import is_numeric
 from ..net import Net, NotLowerable
 from ..nodes import Kind, Stage
 from ..rules import lowers

@@ -11,7 +11,7 @@ from bdsim.blocks.functions import Abs, Clip, Deadband, Sign, Switch
 
 from swdelay._engine import Slots
 
-from ..._wiring import feeds_through, readers
+from ..._common.wiring import feeds_through, readers
 from ..net import Net
 from ..nodes import Cells, Choice, Kind
 from ..rules import lowers

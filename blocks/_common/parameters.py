@@ -7,7 +7,7 @@ import bdsim
 
 from swdelay._base import checks as check
 
-from ._compiling import refresh
+from .._compiling import refresh
 
 Value = TypeVar("Value")
 

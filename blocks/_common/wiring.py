@@ -9,7 +9,7 @@ import numpy as np
 from swdelay._base import Array
 from swdelay._base import checks as check
 
-from ._parameters import Parametrised
+from .parameters import Parametrised
 
 
 class DiagramError(RuntimeError, ValueError):

@@ -8,7 +8,7 @@ from swdelay._base import Array
 from swdelay._base import checks as check
 from swdelay._model import TIME_ROUNDING, signals
 
-from ._wiring import connected, is_line, readers
+from .wiring import connected, is_line, readers
 
 
 def sampled_history(

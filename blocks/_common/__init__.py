@@ -1,0 +1,1 @@
+"""What blocks and the code around them share: wires, parameters, histories and ticks."""
