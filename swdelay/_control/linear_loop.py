@@ -16,8 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base import Array
-from .._control import Controller, LinearController, held
 from .._model import Resolvent, SwitchedSystem, log_grid, refine, split
+from .controller import Controller
+from .linear import LinearController, held
 
 _HAIR = 1e-12  # a pole that decays by less than this in a tick lies on the unit circle
 _STEP = 0.5  # radians between points, for whatever is followed round the circle
