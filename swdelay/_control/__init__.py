@@ -1,13 +1,20 @@
 """Controllers, their observer, and the prediction that they feed back."""
 
-from .controller import Controller, check_controller
+from .controller import (
+    Controller,
+    check_controller,
+    check_reference,
+    holds_any_reference,
+    interface_of,
+    statement_of,
+)
 from .linear import LinearController, held
 from .observer import Observer, SampledObserver, design_observer, with_loads
 from .output_feedback import OutputFeedback, SmithPredictor
 from .prediction import METHODS, Prediction, predict
 from .setpoint import Equilibria, read_tracked
 from .state_feedback import PredictorFeedback, StateFeedback
-from .statement import Statement
+from .statement import Interface, Statement
 from .transit import Transit
 
 # All that the layers above may use.
@@ -15,6 +22,7 @@ __all__ = [
     "METHODS",
     "Controller",
     "Equilibria",
+    "Interface",
     "LinearController",
     "Observer",
     "OutputFeedback",
@@ -26,9 +34,13 @@ __all__ = [
     "Statement",
     "Transit",
     "check_controller",
+    "check_reference",
     "design_observer",
     "held",
+    "holds_any_reference",
+    "interface_of",
     "predict",
     "read_tracked",
+    "statement_of",
     "with_loads",
 ]

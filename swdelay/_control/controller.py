@@ -102,6 +102,28 @@ class Controller(Frozen):
         return controller_iosystem(self, extra_inputs, reads_mode, name)
 
 
+def interface_of(controller: Controller) -> Interface:
+    """What a controller must be connected to."""
+    return controller._interface
+
+
+def statement_of(controller: Controller, plan: Plan, history: Array) -> Statement:
+    """A controller's operations in a plan, after these past commands."""
+    return controller._state(plan, history)
+
+
+def check_reference(
+    controller: Controller, references: Array, *, final: bool = False
+) -> None:
+    """Refuse rows of set points that cannot be held. The last is to stay if `final`."""
+    controller._check_reference(references, final=final)
+
+
+def holds_any_reference(controller: Controller) -> bool:
+    """Whether `check_reference` has nothing to say of a set point that is not final."""
+    return bool(controller._holds_any_reference)
+
+
 def check_controller(controller: Any, system: SwitchedSystem | None = None) -> None:
     """Refuse anything but a controller, and one that does not fit this plant."""
     mend = "make one with PredictorFeedback(system, gains, dt) or OutputFeedback(C, dt)"

@@ -178,6 +178,8 @@ class SmithPredictor(OutputFeedback):
                 nmodes=model.nmodes,
                 lookback=lookback,
                 depth=max(signals.samples_in(lookback, self.dt), 1),
+                model=model,
+                compensates=True,
             ),
         )
 

@@ -64,6 +64,8 @@ class ScheduledFeedback(Controller):
                 nmodes=model.nmodes,
                 lookback=lookback,
                 depth=max(signals.samples_in(lookback * remembers, self.dt), 1),
+                model=model,
+                compensates=self._compensates,
             ),
         )
 

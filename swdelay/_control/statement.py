@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 
 from .._base import Array
 from .._engine import Op, Plan, Rows, Slots, ops
+from .._model import SwitchedSystem
 from .transit import Transit
 
 
@@ -68,6 +69,8 @@ class Interface(NamedTuple):
     nmodes: int  # of its model
     lookback: float  # how long before the start its commands matter
     depth: int  # how many past commands it needs, if no reading is lost
+    model: SwitchedSystem | None = None  # what it believes, if anything
+    compensates: bool = False  # it makes up for its model's delays
 
 
 class Stated(Protocol):

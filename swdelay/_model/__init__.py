@@ -4,7 +4,7 @@ from . import signals
 from .frequency import ExactResponse, Resolvent
 from .frequency_grid import log_grid, refine
 from .gains import check_gain_entries, lone_gains, signed_gains
-from .guard_law import GuardLaw
+from .guard_law import GuardLaw, has_flat_guards, plainly_covers
 from .iosystem import PerThread, SwitchingIOSystem, nearest_mode, numbered
 from .laws import (
     Contest,
@@ -12,12 +12,15 @@ from .laws import (
     FunctionLaw,
     Ladder,
     Law,
+    LawParts,
     MaxQuadratic,
     MinQuadratic,
     OneMode,
     Polyhedral,
     Threshold,
+    law_parts,
 )
+from .parts import Labels, SystemParts
 from .pieces import Pieces, follow_samples, history_pieces
 from .realisation import realise
 from .reference import reference_example
@@ -29,6 +32,7 @@ from .system import (
     check_system,
     starting_point,
     state_spaces,
+    system_parts,
 )
 
 # All that the layers above may use.
@@ -39,8 +43,10 @@ __all__ = [
     "ExactResponse",
     "FunctionLaw",
     "GuardLaw",
+    "Labels",
     "Ladder",
     "Law",
+    "LawParts",
     "MaxQuadratic",
     "MinQuadratic",
     "OneMode",
@@ -50,17 +56,21 @@ __all__ = [
     "Resolvent",
     "SwitchedSystem",
     "SwitchingIOSystem",
+    "SystemParts",
     "Threshold",
     "check_gain_entries",
     "check_law",
     "check_one_delay",
     "check_system",
     "follow_samples",
+    "has_flat_guards",
     "history_pieces",
+    "law_parts",
     "log_grid",
     "lone_gains",
     "nearest_mode",
     "numbered",
+    "plainly_covers",
     "realise",
     "reference_example",
     "refine",
@@ -70,4 +80,5 @@ __all__ = [
     "split_delay",
     "starting_point",
     "state_spaces",
+    "system_parts",
 ]

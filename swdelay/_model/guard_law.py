@@ -103,6 +103,16 @@ class GuardLaw(Law):
         return covers([set(map(side, guards)) for guards in self.regions])
 
 
+def has_flat_guards(law: GuardLaw) -> bool:
+    """Whether no guard has a quadratic term."""
+    return law._is_flat
+
+
+def plainly_covers(law: GuardLaw) -> bool:
+    """Whether every choice of a side of each surface lies in some mode's region."""
+    return law._plainly_covers()
+
+
 def _triples(guards: Any, name: str) -> list[tuple[str, Array, Array, Array]]:
     """A mode's guards as arrays, each after its name in messages."""
     if isinstance(guards, list | tuple) and not guards:

@@ -1,6 +1,7 @@
 """Switching laws: which mode is active at which state."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
@@ -73,6 +74,51 @@ class Law(Frozen):
         return "add hysteresis to the law" + (
             " (widen the band)" if self.hysteresis else ""
         )
+
+
+@dataclass(frozen=True, eq=False)
+class LawParts:
+    """A law as the other layers compute with it. Nothing here checks its arguments."""
+
+    _law: Law
+
+    @property
+    def nstates(self) -> int | None:
+        """How many states it reads; None if it takes any number."""
+        return self._law._nstates
+
+    @property
+    def plain(self) -> tuple[Region, ...]:
+        """Where each mode is entered. A `FunctionLaw` has no regions."""
+        return self._law._plain
+
+    @property
+    def widened(self) -> tuple[Region, ...]:
+        """Where each mode lasts."""
+        return self._law._widened
+
+    @property
+    def opaque(self) -> str | None:
+        """Why a proof must allow for any mode at any state, if it must."""
+        return self._law._opaque
+
+    @property
+    def advice(self) -> str:
+        """How to stop switches from piling up."""
+        return self._law._advice
+
+    def select(self, x: Array, mode: int | None) -> int:
+        """The mode at a state, coming from `mode` unless that is None."""
+        return self._law._select(x, mode)
+
+    def dynamics(self, A: Array, B: Array, offsets: Array) -> Dynamics:
+        """These modes under this law, as the engine takes them."""
+        return self._law._dynamics(A, B, offsets)
+
+
+def law_parts(law: Law) -> LawParts:
+    """What the other layers may read of a law."""
+    return LawParts(law)
 
 
 class OneMode(Law):

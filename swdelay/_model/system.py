@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property, partial
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import control as ct
 import numpy as np
@@ -15,6 +15,7 @@ from .._engine import Dynamics
 from .frequency import ExactResponse, mode_response
 from .iosystem import PlantIOSystem, SampledPlant
 from .laws import Law, OneMode
+from .parts import Labels, SystemParts
 from .python_control import Guest, ModeWithoutDelay
 from .realisation import realise
 
@@ -165,6 +166,14 @@ class SwitchedSystem(Frozen, Guest):
         )
         return PlantIOSystem(plant, self._labels, self.name if name is None else name)
 
+    @cached_property
+    def _parts(self) -> SystemParts:
+        matrices = self._A, self._B, self._C, self._D
+        labels = cast(Labels, self._labels)
+        return SystemParts(
+            *matrices, self.offsets, self._delays, self.output_delay, self._law, labels
+        )
+
     @property
     def _round_trips(self) -> Array:
         """For each input, the time from a command to its first effect on a reading."""
@@ -172,7 +181,7 @@ class SwitchedSystem(Frozen, Guest):
 
     @cached_property
     def _dynamics(self) -> Dynamics:
-        return self._law._dynamics(self._A, self._B, self.offsets)
+        return self._parts.dynamics
 
     def _frequency_response(self, mode: int, omega: Array | None = None) -> ExactResponse:
         name = (self.name or "plant") + f", mode {mode}" * (self.nmodes > 1)
@@ -205,6 +214,11 @@ class SwitchedSystem(Frozen, Guest):
             f"<SwitchedSystem{name}: nmodes={self.nmodes}, nstates={self.nstates}, "
             f"ninputs={self.ninputs}, delay={delay}{late}, law={self.law!r}>"
         )
+
+
+def system_parts(system: SwitchedSystem) -> SystemParts:
+    """What the other layers may read of a system."""
+    return system._parts
 
 
 def check_system(value: Any, name: str = "system") -> None:

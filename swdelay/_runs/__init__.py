@@ -5,11 +5,12 @@ from .ideal_loop import ideal_response
 from .open_loop import open_loop_response
 from .panels import Curve, curves, pick, plot_panels
 from .plots import one_axes
-from .response import SwitchedResponse, per_mode_product
+from .response import RunDetails, SwitchedResponse, per_mode_product, run_details
 
 # All that the layers above may use.
 __all__ = [
     "Curve",
+    "RunDetails",
     "SwitchedResponse",
     "closed_loop_response",
     "curves",
@@ -19,4 +20,5 @@ __all__ = [
     "per_mode_product",
     "pick",
     "plot_panels",
+    "run_details",
 ]

@@ -286,6 +286,29 @@ class SwitchedResponse(ct.TimeResponseData):
         )
 
 
+class RunDetails(NamedTuple):
+    """What studies and proofs need of a response, in shapes that no option changes."""
+
+    system: SwitchedSystem
+    dt: float | None  # of a sampled loop
+    ideal: bool  # the commands are continuous feedback
+    predictions: Array | None  # (state, time)
+    arriving: Array  # (time, input): U(t - delay)
+    mode_sequence: Indices  # before, between and after the switches
+
+
+def run_details(response: SwitchedResponse) -> RunDetails:
+    """What the other layers may read of a response, beyond its public attributes."""
+    return RunDetails(
+        response._system,
+        response._dt,
+        response._ideal,
+        response._predictions,
+        response._arriving,
+        response._mode_sequence,
+    )
+
+
 def per_mode_product(matrices: Array, modes: Indices, rows: Array) -> Array:
     """matrices[modes[k]] @ rows[k] for every k, without a matrix per row."""
     if (matrices == matrices[0]).all():
