@@ -1,13 +1,16 @@
 """Programs written for a release keep working.
 
-released_api.json describes the interface of 0.1.0. Anything may be added beside it. To
-record a new release, run this file as a script with that release installed.
+released_api.json describes the interface of each release, under its commit. Anything may be
+added beside them. To record one more, install it and run this file with its commit:
+
+    python tests/test_released_api.py COMMIT
 """
 
 import argparse
 import inspect
 import json
 import pkgutil
+import sys
 import tomllib
 from contextlib import suppress
 from inspect import Parameter
@@ -22,6 +25,7 @@ import swdelay as sd
 import swdelay.blocks
 
 RECORD = Path(__file__).with_name("released_api.json")
+RELEASES = json.loads(RECORD.read_text("utf-8"))
 REQUIRED = "required"
 
 
@@ -68,12 +72,21 @@ def exported():
     }
 
 
+def empty_diagram():
+    options = {"sysargs": False, "toolboxes": False, "quiet": True, "graphics": False}
+    return swdelay.blocks.BDSim(**options).blockdiagram()
+
+
 def returned_objects():
     """One of everything that users get to hold."""
     plant = sd.SwitchedSystem(ct.ss(1, 1, 1, 0), delay=0.2)
     controller = sd.PredictorFeedback(plant, 3, 0.1)
     response = sd.ideal_response(plant, 3, 1, 1)
     design = sd.design_gains(plant, 1)
+    lag = sd.SwitchedSystem(ct.ss(-1, 1, 1, 0), delay=0.2)
+    pi = ct.tf([1, 1], [1, 0])
+    bd = empty_diagram()
+    bd.connect(bd.TIME(), bd.DELAYLINE(None, 0.5, name="late"))
     return {
         "system": plant,
         "MaxQuadratic": sd.MaxQuadratic([1, 2]),
@@ -84,6 +97,11 @@ def returned_objects():
         "FunctionLaw": sd.FunctionLaw(len, 2),
         "PredictorFeedback": controller,
         "StateFeedback": sd.StateFeedback(plant, 3, 0.1),
+        "GuardLaw": sd.GuardLaw([[(0, [-1], 0)], [(0, [1], 0)]]),
+        "Observer": sd.design_observer(plant, 1, load=True),
+        "OutputFeedback": sd.OutputFeedback(pi, 0.1),
+        "SmithPredictor": sd.SmithPredictor(lag, pi, 0.1),
+        "diagram response": swdelay.blocks.diagram_response(bd, 1, watch=["late"]),
         "running controller": controller.start(),
         "prediction": sd.predict(plant, 1, 0, 0.1),
         "response": response,
@@ -113,11 +131,12 @@ def members(thing):
 def ports():
     """The names of the inputs and outputs of blocks and I/O systems, in order."""
     system, gains = sd.reference_example(delay=0)
-    simulator = swdelay.blocks.BDSim(
-        sysargs=False, toolboxes=False, quiet=True, graphics=False
-    )
-    bd = simulator.blockdiagram()
+    bd = empty_diagram()
     clock = bd.clock(0.1)
+    lag = sd.SwitchedSystem(ct.ss(-1, 1, 1, 0), delay=0.2)
+    observer = sd.design_observer(lag, 1, load=True)
+    pi = sd.OutputFeedback(ct.tf([1, 1], [1, 0]), 0.1)
+    observed = sd.PredictorFeedback(lag, 1, 0.1, observer=observer)
     blocks = {
         "SWITCHEDPLANT": bd.SWITCHEDPLANT(system, x0=0),
         "SWITCHEDPLANT, external mode": bd.SWITCHEDPLANT(system, x0=0, external_mode=True),
@@ -125,10 +144,18 @@ def ports():
         "PREDICTOR": bd.PREDICTOR(clock, system, x0=0),
         "GAINSCHEDULER": bd.GAINSCHEDULER(gains),
         "DELAYLINE": bd.DELAYLINE(clock, 0.5),
+        "OBSERVER": bd.OBSERVER(clock, lag, observer),
+        "CONTROLLER": bd.CONTROLLER(pi),
+        "CONTROLLER, of the state": bd.CONTROLLER(sd.StateFeedback(system, gains, 0.1)),
+        "CONTROLLER, extra inputs": bd.CONTROLLER(
+            observed, extra_inputs=["feedforward", "applied"]
+        ),
     }
     iosystems = {
         "system.to_iosystem": system.to_iosystem(0.1),
         "controller.to_iosystem": sd.PredictorFeedback(system, gains, 0.1).to_iosystem(),
+        "OutputFeedback.to_iosystem": pi.to_iosystem(),
+        "controller.to_iosystem, with an observer": observed.to_iosystem(),
     }
     return {
         name: [list(block._inport_names), list(block._outport_names)]
@@ -178,13 +205,14 @@ def describe():
 
 
 @pytest.fixture(scope="module")
-def released():
-    return json.loads(RECORD.read_text("utf-8"))
+def today():
+    return describe()
 
 
-def test_every_released_name_takes_the_released_calls(released):
-    present, breaks = describe()["names"], []
-    for name, old in released["names"].items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_name_takes_the_released_calls(release, today):
+    present, breaks = today["names"], []
+    for name, old in RELEASES[release]["names"].items():
         if name not in present:
             breaks.append(f"{name} is gone")
         elif old is not None:
@@ -194,9 +222,10 @@ def test_every_released_name_takes_the_released_calls(released):
     assert breaks == []
 
 
-def test_ports_keep_their_names_and_order(released):
-    present = ports()
-    for name, (inputs, outputs) in released["ports"].items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_ports_keep_their_names_and_order(release, today):
+    present = today["ports"]
+    for name, (inputs, outputs) in RELEASES[release]["ports"].items():
         # A new input would be left without a wire, but a new output harms nobody.
         assert present[name][0] == inputs, name
         assert present[name][1][: len(outputs)] == outputs, name
@@ -220,11 +249,14 @@ def test_the_comparison_tells_additions_from_breaks(new, reason):
     assert next(signature_breaks(old, signature(new)), None) == reason
 
 
+def as_json(value, depth=0):
+    """The record, with one line for each name."""
+    if depth == 3:
+        return json.dumps(value)
+    indent = " " * depth
+    lines = [f'{indent} "{key}": {as_json(each, depth + 1)}' for key, each in value.items()]
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+
+
 if __name__ == "__main__":
-    sections = [
-        f' "{title}": {{\n'
-        + ",\n".join(f'  "{name}": {json.dumps(entry)}' for name, entry in section.items())
-        + "\n }"
-        for title, section in describe().items()
-    ]
-    RECORD.write_text("{\n" + ",\n".join(sections) + "\n}\n", "utf-8")
+    RECORD.write_text(as_json(RELEASES | {sys.argv[1]: describe()}) + "\n", "utf-8")
