@@ -14,13 +14,13 @@ from bdsim.run_sim import Options
 
 from swdelay._base import checks as check
 
+from ._adapter.compiling import compile_if_edited, refresh
+from ._adapter.subsystems import own_plug
 from ._bdsim_solver.timeline import Timeline
-from ._compiling import compile_if_edited, refresh
-from ._diagram import Diagram
-from ._factories import add_factories
+from ._building.diagram import Diagram
+from ._building.factories import add_factories
 from ._lowering import NotLowerable
 from ._running import Attempt
-from ._subsystems import own_plug
 from .controller import Controller
 from .delayline import DelayLine
 from .gainscheduler import GainScheduler

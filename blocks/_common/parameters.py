@@ -7,7 +7,8 @@ import bdsim
 
 from swdelay._base import checks as check
 
-from .._compiling import refresh
+from .._adapter import parameters_of as parameters_of
+from .._adapter.compiling import refresh
 
 Value = TypeVar("Value")
 
@@ -101,17 +102,6 @@ def drop_unused(
             if refuse:
                 raise TypeError(message)
             check.warn(message)
-
-
-def parameters_of(blocks: list[Any]) -> dict[tuple[Any, str], Any]:
-    """The attributes behind the blocks' parameters."""
-    return {
-        (block, key): vars(block)[key]
-        for block in blocks
-        for name in block._parameters
-        for key in (name, f"_{name}")
-        if key in vars(block)
-    }
 
 
 def _under_way(block: Any) -> bool:

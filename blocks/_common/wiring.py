@@ -131,6 +131,16 @@ def feeds_only_jitter(block: Any) -> bool:
     )
 
 
+def may_be_infinite(block: Any) -> bool:
+    """Whether a NaN or an inf from a block is allowed: as a jitter, or by check=False."""
+    return not block.bd.check or is_jitter(block)
+
+
+def is_jitter(block: Any) -> bool:
+    """`feeds_only_jitter`, as found when the diagram was compiled."""
+    return block in block.bd._unbounded
+
+
 def connected(block: Any) -> Iterator[Any]:
     """The block and all that wires join it to, nearest first and across subsystems."""
     found = [block]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._subsystems import contents
+from .._adapter.subsystems import contents
 from .faces import face_of, port_names
 from .graph import Net, Node, Port
 

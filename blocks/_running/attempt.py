@@ -15,10 +15,10 @@ from swdelay._base import Progress
 from swdelay._base import checks as check
 from swdelay._engine import Stopped
 
+from .._building.diagram import Diagram
 from .._common.wiring import DiagramError, warn_once
-from .._diagram import Diagram
+from .._diagnostics import check_stock_blocks
 from .._lowering import NotLowerable, Schedule, lower
-from .._pitfalls import check_stock_blocks
 from .log import Log
 from .report import Report
 from .sinks import Sinks, name_scopes

@@ -14,8 +14,8 @@ from swdelay._base import checks as check
 from swdelay._model import numbered, signals
 from swdelay._runs import Curve, curves, pick, plot_panels
 
+from .._adapter.compiling import compile_if_edited
 from .._common.wiring import signal_names
-from .._compiling import compile_if_edited
 from .attempt import Attempt
 from .report import Report
 

@@ -10,9 +10,9 @@ import numpy as np
 from bdsim.blocks.sampled import LTI_SS_S, Deriv_S
 from bdsim.blocks.sources import Constant, Piecewise, State_S, Step
 
-from .._subsystems import PID_S
-from .parameters import Parametrised
-from .wiring import downstream, feeds_through, is_line, upstream
+from .._adapter.subsystems import PID_S
+from .._common.parameters import Parametrised
+from .._common.wiring import downstream, feeds_through, is_line, upstream
 
 
 def needs_a_hold(block: Any, seen_between_ticks: bool) -> bool:

@@ -4,13 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 from weakref import ref
 
-import numpy as np
 from bdsim.block import Block, SubsystemBlock
 from bdsim.blockdiagram import BlockDiagram
 from bdsim.blocks import connections, continuous, sampled
 
-from ._common.parameters import parameters_of
-from ._common.wiring import warn_once
+from .attributes import parameters_of
 
 
 class _Tunable:
@@ -64,7 +62,7 @@ class SubSystem(connections.SubSystem):
         if isinstance(subsys, BlockDiagram):
             for old, new in zip(contents(subsys), contents(self.subsystem), strict=True):
                 vars(new).setdefault("_original", ref(old))
-                old._as_copied = parameters_of([old])
+                old.as_copied = parameters_of([old])
 
 
 MENDED = {kind.__bases__[-1]: kind for kind in (Deriv, PID, PID_S, SubSystem)}
@@ -78,30 +76,16 @@ def contents(diagram: Any) -> Iterator[Any]:
             yield from contents(block.subsystem)
 
 
-def _blocks(diagram: Any) -> dict[Any, Any]:
+def originals(diagram: Any) -> dict[Any, Any]:
     """Each block of a compiled diagram, and its original if it is a copy."""
     blocks = [*diagram.blocklist, *diagram.subsystems.values()]
     return {b: b._original() if "_original" in vars(b) else None for b in blocks}
 
 
-def check_copies(diagram: Any) -> None:
-    """Warn of a parameter that was set on an original, after its last copy was made."""
-    for copy, original in _blocks(diagram).items():
-        for (_, key), now in parameters_of([original] if original else []).items():
-            then, name = original._as_copied.get((original, key)), key.lstrip("_")
-            if not any(now is v or np.array_equal(now, v) for v in (then, vars(copy)[key])):
-                warn_once(
-                    diagram,
-                    f"{name} of {original.name} was set after SUBSYSTEM copied that block, "
-                    f"so {copy.name} keeps its own value",
-                    f'set it before, or set bd["{copy.name}"].{name} after bd.compile()',
-                )
-
-
 def own_plug(diagram: Any, watched: Any) -> Any:
     """A watched block or port as one of this diagram, where it may stand for its copy."""
     block = watched if isinstance(watched, Block) else getattr(watched, "block", None)
-    blocks = _blocks(diagram)
+    blocks = originals(diagram)
     if block is None or block in blocks:
         return watched
     copies = [copy for copy, original in blocks.items() if original is block]

@@ -8,7 +8,7 @@ import numpy as np
 from bdsim.block import Block
 from bdsim.blocks.functions import Gain
 
-from ._common.wiring import DiagramError, feeds_through
+from .._common.wiring import DiagramError, feeds_through
 
 
 def explain_gain(error: Any) -> str:

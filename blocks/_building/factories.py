@@ -9,8 +9,8 @@ import numpy as np
 from bdsim.blocks.functions import Gain
 from bdsim.exceptions import BlockCreationError
 
-from ._common.parameters import check_clock, drop_unused
-from ._subsystems import MENDED
+from .._adapter.subsystems import MENDED
+from .._common.parameters import check_clock, drop_unused
 
 
 def add_factories(diagram: Any, ours: tuple[Any, ...]) -> None:

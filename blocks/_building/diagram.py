@@ -12,13 +12,13 @@ from bdsim.signature import Signature
 
 from swdelay._base import checks as check
 
-from ._bdsim_solver.sinks import mend_sinks
-from ._bdsim_solver.timeline import OnTimeline
-from ._common.parameters import Parametrised
-from ._common.wiring import feeds_only_jitter, feeds_through, is_numeric
-from ._compiling import filtered_output, refresh
-from ._drawing import notebook_picture
-from ._miswiring import check_wires, explain_gain, explain_widths
+from .._adapter.compiling import filtered_output, refresh
+from .._bdsim_solver.sinks import mend_sinks
+from .._bdsim_solver.timeline import OnTimeline
+from .._common.parameters import Parametrised
+from .._common.wiring import feeds_only_jitter, feeds_through, is_numeric
+from .._diagnostics.miswiring import check_wires, explain_gain, explain_widths
+from .._drawing import notebook_picture
 
 # Few diagrams use every output of these blocks, so bdsim need not remark on it.
 _SPARE_OUTPUT = re.compile(
