@@ -16,12 +16,20 @@ from .._control import (
     read_tracked,
 )
 from .._model import SwitchedSystem, check_one_delay, signed_gains
-from .certificate import Certificate
-from .loop import ONE_DELAY, Failure, Loop, about_origin, about_set_point, check_size
-from .obstacles import beyond_the_proof
-from .plant import symmetric
+from .analysis.obstacles import beyond_the_proof
+from .problem.loop import (
+    ONE_DELAY,
+    CentredLoop,
+    Failure,
+    about_origin,
+    about_set_point,
+    check_size,
+    without_feedback,
+)
 from .prove import prove
+from .results.certificate import Certificate
 from .sample_time import longest_sample_time
+from .solver.forms import symmetric
 
 _MOST_REFINE = 256
 
@@ -90,7 +98,7 @@ def certify(
         loop = about_origin(system, signed_gains(system, gains, sign), dt)
     else:
         _check_beside(controller, system, dt, sign)
-        loop = about_origin(system, 0 * system._B.swapaxes(1, 2), controller.dt)
+        loop = without_feedback(system, controller.dt)
     cells, matrices = _read_refine(refine), _read_matrices(lyapunov, system)
     if matrices is not None and (loop.dt or (cells or 1) > 1):
         raise ValueError(
@@ -147,8 +155,8 @@ def max_sample_time(
             "gains must be matrices, got a controller, which has its dt already; pass its "
             ".gains and .sign, or certify it"
         )
-    loop: Loop | Failure = about_origin(system, signed_gains(system, gains, sign))
-    if reference is not None and isinstance(loop, Loop):
+    loop: CentredLoop | Failure = about_origin(system, signed_gains(system, gains, sign))
+    if reference is not None and isinstance(loop, CentredLoop):
         loop = about_set_point(loop, reference, read_tracked(None, system))
     longest = loop if isinstance(loop, Failure) else longest_sample_time(loop)
     if isinstance(longest, Failure):

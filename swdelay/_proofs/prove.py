@@ -7,8 +7,14 @@ import numpy as np
 
 from .._base import Array, Progress
 from .._base import checks as check
-from . import constants, one_mode
-from .borders import (
+from .analysis import eigenvalues
+from .analysis.clock_dependent import MOST_ENTRIES, Hold
+from .analysis.given_matrices import check_forms
+from .analysis.mesh_refinement import can_cut, proofs
+from .analysis.obstacles import instability, obstacle, outside_limits
+from .analysis.rate_search import Proof
+from .analysis.rough_simulation import is_hopeless
+from .problem.borders import (
     Borders,
     Groups,
     find_borders,
@@ -16,25 +22,21 @@ from .borders import (
     risky_when_held,
     sliding_groups,
 )
-from .certificate import Certificate, among
-from .given import check_forms
-from .loop import NOT_A_VERDICT, Failure, Loop
-from .lyapunov import Lyapunov
-from .mesh import whole
-from .obstacles import instability, obstacle, outside_limits
-from .partition import Cutter
-from .plant import Plant, closed_plant, held_fields, padded
-from .refine import can_cut, proofs
-from .rehearsal import is_hopeless
-from .sampled import MOST_ENTRIES, Hold
-from .search import Proof
+from .problem.loop import NOT_A_VERDICT, CentredLoop, Failure
+from .problem.mesh import whole
+from .problem.partition import Cutter
+from .problem.scaling import ScaledPlant, closed_plant, held_fields
+from .results import bounds
+from .results.certificate import Certificate, among
+from .results.lyapunov import Lyapunov
+from .solver.forms import padded
 
 _FINEST_TICK = 1e-5  # beside the loop's fastest time constant
 Limits = tuple[Array, Array] | None
 
 
 def prove(
-    loop: Loop,
+    loop: CentredLoop,
     matrices: Array | None = None,
     refine: int | None = None,
     limits: Limits = None,
@@ -72,7 +74,7 @@ def prove(
 class Prover:
     """One loop in working coordinates. Its borders are found once a search needs them."""
 
-    def __init__(self, loop: Loop) -> None:
+    def __init__(self, loop: CentredLoop) -> None:
         self.loop, self.plant = loop, closed_plant(loop)
         self.borders, self.hold = Borders([], [], []), None
         self.hopeless = False
@@ -106,7 +108,7 @@ class Prover:
 
     def _is_hopeless(self) -> bool:
         plant, dt = self.plant, (self.loop.dt or 0) * self.plant.speed
-        self.hopeless = not plant.law._opaque and is_hopeless(
+        self.hopeless = not plant.opaque and is_hopeless(
             plant, *held_fields(self.loop, plant), dt
         )
         return self.hopeless
@@ -117,13 +119,13 @@ class Prover:
             fields[0, :-1, :-1] for fields in (held_fields(self.loop, plant)[0], plant.A)
         )
         dt = (self.loop.dt or 0) * plant.speed
-        if found := one_mode.lyapunov(A, H, dt):
+        if found := eigenvalues.lyapunov(A, H, dt):
             forms, parts = (
                 padded(found[1][None]),
                 Cutter(plant, self.borders)(whole(len(plant.T))),
             )
             return Proof(found[0], np.zeros(0), forms, parts, forms[None], forms)
-        growth = one_mode.growth(A, H, dt) * plant.speed + 0.0
+        growth = eigenvalues.growth(A, H, dt) * plant.speed + 0.0
         return Failure(
             "No certificate found: the loop is on the edge of stability, or too near it to "
             f"tell in floating point. It grows at the rate {growth:.3g}."
@@ -161,21 +163,21 @@ class Prover:
         matrices, function, scale = given or _in_user_units(plant, proof)
         rate, sizes = (
             proof.rate * plant.speed,
-            constants.sizes_of(loop, plant, proof, scale),
+            bounds.sizes_of(loop, plant, proof, scale),
         )
-        overshoot = constants.log_overshoot(loop, plant, proof, sizes)
+        overshoot = bounds.log_overshoot(loop, plant, proof, sizes)
         if loop.dt is None:
-            logs = constants.log_constants(loop, sizes, rate)
+            logs = bounds.log_constants(loop, sizes, rate)
         else:
-            logs = constants.log_sampled_constants(loop, overshoot, rate)
+            logs = bounds.log_sampled_constants(loop, overshoot, rate)
         radius = None
-        if limits is not None and (gain := constants.largest_gain(loop)):
+        if limits is not None and (gain := bounds.largest_gain(loop)):
             room = np.minimum(loop.command - limits[0], limits[1] - loop.command)
             if np.isfinite(room).any():
                 radius = float((np.log(room.min() / gain) - overshoot) / np.log(10))
                 if loop.system.nmodes == 1:
                     radius = max(
-                        radius, constants.log10_linear_radius(loop, plant, proof, room)
+                        radius, bounds.log10_linear_radius(loop, plant, proof, room)
                     )
         if len(proof.parts.mesh) > 1:
             kind = f"quadratic functions on {len(proof.parts.mesh)} cells"
@@ -249,7 +251,7 @@ class Prover:
         )
 
 
-def _in_user_units(plant: Plant, proof: Proof) -> tuple[Array, Lyapunov, float]:
+def _in_user_units(plant: ScaledPlant, proof: Proof) -> tuple[Array, Lyapunov, float]:
     """The matrices, the function, and the factor that makes their largest entry 1."""
     forms = plant.user_forms(proof.values)
     scale = 1 / abs(forms[..., :-1, :-1]).max()

@@ -7,18 +7,18 @@ from scipy.optimize import brentq
 
 from .._base import Array, Progress
 from .._base import checks as check
-from . import one_mode
-from .loop import Failure, Loop
-from .plant import held_fields
+from .analysis import eigenvalues
+from .analysis.rate_search import Proof
+from .problem.loop import CentredLoop, Failure
+from .problem.scaling import held_fields
 from .prove import Prover
-from .search import Proof
 
 _TOLERANCE = 0.03
 _SHORTEST, _LIKELY, _LONGEST = 1e-4, 0.2, 100.0  # in the loop's fastest time constants
 _MOST_STEPS, _MOST_SCANNED = 5000, 50_000
 
 
-def longest_sample_time(loop: Loop) -> float | Failure:
+def longest_sample_time(loop: CentredLoop) -> float | Failure:
     """`max_sample_time`, for checked arguments, or why no sample time is proved."""
     prover, longest = Prover(loop), 0.0
     plant, tried = prover.plant, list[tuple[Prover, Proof | Failure | None]]()
@@ -77,19 +77,18 @@ def _first_loss(A: Array, H: Array) -> float:
 
     Longer samples can be stable again, so the steps follow the plant's own oscillations.
     """
-    poles, dt, step = np.linalg.eigvals(A), 0.0, 0.01 * min(-one_mode.growth(A, H, 0), 1)
+    poles, dt, step = np.linalg.eigvals(A), 0.0, 0.01 * min(-eigenvalues.growth(A, H, 0), 1)
     for _ in range(_MOST_SCANNED):
         try:
-            if one_mode.growth(A, H, dt + step) >= 0:
-                return float(brentq(lambda t: one_mode.growth(A, H, t), dt, dt + step))
+            if eigenvalues.growth(A, H, dt + step) >= 0:
+                return float(brentq(lambda t: eigenvalues.growth(A, H, t), dt, dt + step))
         except ArithmeticError:
             break
         dt += step
         alive = poles[poles.real * dt > -40]
         if not len(alive):
-            return (
-                np.inf
-            )  # the plant comes to rest within a tick, so longer ones are the same
+            # The plant comes to rest within a tick, so longer ones are the same.
+            return np.inf
         step = min(0.02 * dt, 0.05 / max(abs(alive.imag).max(), 1e-300))
     check.warn(
         "max_sample_time gave up its search with the loop still stable, so longer sample "

@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from independent import mode, seeds
 
 import swdelay as sd
-from swdelay._proofs import mesh, search
+from swdelay._proofs.analysis import rate_search
+from swdelay._proofs.problem import mesh
 
 BARE, GAINS = sd.reference_example(hysteresis=0)
 
@@ -91,14 +92,14 @@ def test_the_overshoot_of_the_reference_loop_is_of_use():
 
 @pytest.mark.parametrize("solves", [0, 2])
 def test_ctrl_c_returns_the_best_so_far(monkeypatch, solves):
-    prove, allowed = search.Search.prove, iter(range(solves))
+    prove, allowed = rate_search.Search.prove, iter(range(solves))
 
     def interrupted(self, rate):
         if next(allowed, None) is None:
             raise KeyboardInterrupt
         return prove(self, rate)
 
-    monkeypatch.setattr(search.Search, "prove", interrupted)
+    monkeypatch.setattr(rate_search.Search, "prove", interrupted)
     with pytest.warns(RuntimeWarning, match="Ctrl-C"):
         certificate = sd.certify(BARE, GAINS, refine=4)
     assert certificate.holds == bool(solves) and "Ctrl-C" in certificate.reason

@@ -3,15 +3,16 @@
 import numpy as np
 from scipy.linalg import expm
 
-from .._base import Array, Indices
-from .plant import Cell, Plant
+from ..._base import Array, Indices
+from ..problem.scaling import ScaledPlant
+from ..solver.forms import Cell
 
 _STARTS, _STEPS = 24, 2400
 _STEP = 0.05  # in the loop's fastest time constants
 _RUNAWAY = 1e4
 
 
-def is_hopeless(plant: Plant, free: Array, pushes: Array, dt: float) -> bool:
+def is_hopeless(plant: ScaledPlant, free: Array, pushes: Array, dt: float) -> bool:
     """Whether some start runs away or stalls. The fields are `held_fields`; dt may be 0."""
     size, rng = len(plant.T), np.random.default_rng(0)
     # A shorter tick would take too many steps, and acts much like this one.

@@ -10,11 +10,12 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import null_space, orth, qr, solve_triangular
 
-from .._base import Array
-from .borders import Switch
-from .partition import Partition
-from .plant import Plant, unit
-from .polyhedra import HAIRLINE, span
+from ..._base import Array
+from ..problem.borders import Switch
+from ..problem.partition import Partition
+from ..problem.scaling import ScaledPlant
+from ..solver.forms import unit
+from ..solver.polyhedra import HAIRLINE, span
 
 # A jump below this share of the two matrices is rounding. It is a tenth of the margin.
 JUMP_ROUNDING = 1e-10
@@ -72,7 +73,7 @@ def is_level_or_drop(switch: Switch, forms: Array) -> bool:
     return bool(along >= -rounding and np.linalg.norm(rest) <= rounding)
 
 
-def piecewise(plant: Plant, parts: Partition) -> Family:
+def piecewise(plant: ScaledPlant, parts: Partition) -> Family:
     """A function for each mode, with affine terms in the modes that stay off the origin."""
     size = len(plant.T)
     kinds = [not cell.holds_origin() for cell in plant.widened]
@@ -91,7 +92,7 @@ def piecewise(plant: Plant, parts: Partition) -> Family:
     return _with_meetings(Family(fixed, basis, drops), parts)
 
 
-def common(plant: Plant, parts: Partition) -> Family:
+def common(plant: ScaledPlant, parts: Partition) -> Family:
     """One function for all modes."""
     size = len(plant.T)
     basis = sparse.vstack([parts.mesh.products(affine=False)] * parts.nmodes, "csr")

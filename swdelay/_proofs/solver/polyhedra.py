@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import linprog
 
-from .._base import Array
+from ..._base import Array
 
 # Thinner than this is flat, and nearer than this is touching. One number decides both,
 # so two regions that do not count as touching leave a gap that does count.

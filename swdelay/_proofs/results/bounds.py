@@ -1,16 +1,17 @@
-"""The constants of the theorem, as natural logarithms so that no delay overflows them."""
+"""The overshoot and the theorem's constants, as logarithms that no delay overflows."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
 
-from .._base import Array
-from .._engine import Region, flat_region
-from .lmi import Program, pack
-from .loop import Loop
-from .plant import Plant, held_fields, padded, rounding_off
-from .search import LARGE, Proof
+from ..._base import Array
+from ..._engine import Region, flat_region
+from ..analysis.rate_search import LARGE, Proof
+from ..problem.loop import CentredLoop
+from ..problem.scaling import ScaledPlant, held_fields, rounding_off
+from ..solver.forms import padded
+from ..solver.s_procedure import Program, pack
 
 
 class Sizes(NamedTuple):
@@ -23,7 +24,7 @@ class Sizes(NamedTuple):
     has_cells: bool
 
 
-def sizes_of(loop: Loop, plant: Plant, proof: Proof, scale: float) -> Sizes:
+def sizes_of(loop: CentredLoop, plant: ScaledPlant, proof: Proof, scale: float) -> Sizes:
     """The bounds on `scale` times the proof's V, in the user's units."""
     T, alphas, nearness = plant.T[:-1, :-1], [], []
     of_modes = _nearness_of_modes(loop)
@@ -40,7 +41,7 @@ def sizes_of(loop: Loop, plant: Plant, proof: Proof, scale: float) -> Sizes:
     forms, near = scale * plant.user_forms(proof.pieces), np.array(nearness)
     P, linear, constant = forms[:, :-1, :-1], forms[:, -1:, :-1], forms[:, -1, -1]
     betas = _norms(P) + 2 * _norms(linear) * near + abs(constant) * near**2
-    B = loop.system._B[[piece.mode for piece in proof.parts.pieces]]
+    B = loop.matrices.B[[piece.mode for piece in proof.parts.pieces]]
     pushes = _norms(P @ B) + _norms(linear @ B) * near
     return Sizes(
         np.array(alphas),
@@ -51,15 +52,15 @@ def sizes_of(loop: Loop, plant: Plant, proof: Proof, scale: float) -> Sizes:
     )
 
 
-def largest_gain(loop: Loop) -> float:
+def largest_gain(loop: CentredLoop) -> float:
     """A bound on |u| / |x|."""
     return _largest(loop, loop.feedback, loop.biases)
 
 
-def log_constants(loop: Loop, sizes: Sizes, rate: float) -> dict[str, float]:
+def log_constants(loop: CentredLoop, sizes: Sizes, rate: float) -> dict[str, float]:
     """ln of b, kappa, mu, nu1, nu2, rho and xi, for the continuous-time loop."""
-    D, B = loop.delay, loop.system._B
-    M_A = _largest(loop, loop.system._A, loop.drifts)
+    D, B = loop.delay, loop.matrices.B
+    M_A = _largest(loop, loop.matrices.A, loop.drifts)
     M_H = _largest(loop, loop.closed, loop.closed_drifts)
     with np.errstate(divide="ignore"):  # a delay or a gain of zero has the logarithm -inf
         log_D, log_B, log_K = np.log([D, _norms(B).max(), largest_gain(loop)])
@@ -78,7 +79,7 @@ def log_constants(loop: Loop, sizes: Sizes, rate: float) -> dict[str, float]:
 
     nu1, nu2 = nu(M_A), nu(M_H)
     squared = kappa + nu1 + nu2
-    if sizes.has_cells or (sizes.has_kinks and not loop.system._law.hysteresis):
+    if sizes.has_cells or (sizes.has_kinks and not loop.matrices.law.hysteresis):
         # The input history may force a slide over a kink of V, or a switch that the loop
         # would not make, which the functional does not cover.
         # Gronwall's inequality over the first delay does.
@@ -90,14 +91,18 @@ def log_constants(loop: Loop, sizes: Sizes, rate: float) -> dict[str, float]:
     return {name: float(value) for name, value in logs.items()}
 
 
-def log_sampled_constants(loop: Loop, overshoot: float, rate: float) -> dict[str, float]:
+def log_sampled_constants(
+    loop: CentredLoop, overshoot: float, rate: float
+) -> dict[str, float]:
     """ln of rho and xi, from ln of the overshoot: each command is a gain times a state."""
     commands = np.log1p(largest_gain(loop) * np.sqrt(loop.delay))
     rho = np.logaddexp(overshoot + commands, rate * loop.delay)
     return {"rho": float(rho), "xi": float(np.log(rate))}
 
 
-def log_overshoot(loop: Loop, plant: Plant, proof: Proof, sizes: Sizes) -> float:
+def log_overshoot(
+    loop: CentredLoop, plant: ScaledPlant, proof: Proof, sizes: Sizes
+) -> float:
     """ln M: the growth over the open first delay, then under V, then between two ticks."""
     rate, D, dt = proof.rate * plant.speed, loop.delay, loop.dt or 0.0
     spread = min(sizes.betas.max() / sizes.alphas.min(), _tight_spread(plant, proof))
@@ -108,7 +113,7 @@ def log_overshoot(loop: Loop, plant: Plant, proof: Proof, sizes: Sizes) -> float
     first, between, gain = [], [], largest_gain(loop)
     for W in metrics:
         back = np.linalg.inv(W)
-        A, stretch = W @ loop.system._A @ back, float(np.linalg.norm(back, 2))
+        A, stretch = W @ loop.matrices.A @ back, float(np.linalg.norm(back, 2))
         drifts = np.linalg.norm(loop.drifts @ W.T, axis=1) * _nearness_of_modes(loop)
         growth = (
             np.linalg.eigvalsh(A + A.swapaxes(1, 2))[:, -1] / 2 + drifts * stretch
@@ -117,7 +122,7 @@ def log_overshoot(loop: Loop, plant: Plant, proof: Proof, sizes: Sizes) -> float
             state, push, command = np.log(
                 [
                     stretch * float(np.linalg.norm(W, 2)),
-                    stretch * _norms(W @ loop.system._B).max(),
+                    stretch * _norms(W @ loop.matrices.B).max(),
                     gain,
                 ]
             )
@@ -130,7 +135,9 @@ def log_overshoot(loop: Loop, plant: Plant, proof: Proof, sizes: Sizes) -> float
     return float(min(first) + np.log(spread) / 2 + min(between))
 
 
-def log10_linear_radius(loop: Loop, plant: Plant, proof: Proof, room: Array) -> float:
+def log10_linear_radius(
+    loop: CentredLoop, plant: ScaledPlant, proof: Proof, room: Array
+) -> float:
     """Of the starts from which no command of a loop with one mode uses up its `room`.
 
     V never rises from one prediction to the next, so the first bounds every command. No
@@ -141,7 +148,7 @@ def log10_linear_radius(loop: Loop, plant: Plant, proof: Proof, room: Array) -> 
     gains = np.linalg.norm(loop.feedback[0] @ back @ np.linalg.inv(root), axis=1)
     with np.errstate(all="ignore"):
         flow, gramian = _reach(
-            into @ loop.system._A[0] @ back, into @ loop.system._B[0], loop.delay
+            into @ loop.matrices.A[0] @ back, into @ loop.matrices.B[0], loop.delay
         )
         start = root @ flow @ into
         squares = np.array([start @ start.T, root @ gramian @ root.T])
@@ -170,7 +177,7 @@ def _log_integral(growth: float, time: float) -> float:
     return float(decaying + max(growth, 0) * time)
 
 
-def _tight_spread(plant: Plant, proof: Proof) -> float:
+def _tight_spread(plant: ScaledPlant, proof: Proof) -> float:
     """A bound on beta / alpha that looks at each form only on its own piece."""
     zones = [piece.zone for piece in proof.parts.pieces]
     if len(plant.T) > LARGE or len(zones) == 1:
@@ -193,14 +200,14 @@ def _tight_spread(plant: Plant, proof: Proof) -> float:
     return 1 / float(np.prod(factors))
 
 
-def _largest(loop: Loop, matrices: Array, offsets: Array) -> float:
+def _largest(loop: CentredLoop, matrices: Array, offsets: Array) -> float:
     """A bound on |matrices[i] x + offsets[i]| / |x| in the region of each mode i."""
     return float(
         (_norms(matrices) + _norms(offsets[:, None]) * _nearness_of_modes(loop)).max()
     )
 
 
-def _nearness_of_modes(loop: Loop) -> Array:
+def _nearness_of_modes(loop: CentredLoop) -> Array:
     return np.array([_nearness(region) for region in loop.regions(widened=True)])
 
 

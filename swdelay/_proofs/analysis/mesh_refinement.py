@@ -1,4 +1,4 @@
-"""Ever better proofs of a loop: on whole regions first, then on ever finer cells."""
+"""Adaptive mesh refinement: proofs on whole regions first, then on ever finer cells."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -6,17 +6,17 @@ from itertools import compress
 
 import numpy as np
 
-from .._base import checks as check
-from .._model import Contest
-from . import family
-from .borders import Borders, Switch
+from ..._base import checks as check
+from ..._model import Contest
+from ..problem.borders import Borders, Switch
+from ..problem.mesh import Mesh, first_cuts, whole
+from ..problem.partition import Cutter, Partition
+from ..problem.scaling import ScaledPlant
+from ..solver.polyhedra import span
+from . import piecewise_quadratic
+from .clock_dependent import Hold, sampled
 from .conditions import continuous
-from .mesh import Mesh, first_cuts, whole
-from .partition import Cutter, Partition
-from .plant import Plant
-from .polyhedra import span
-from .sampled import Hold, sampled
-from .search import LARGE, RATE_TOLERANCE, Proof, Search
+from .rate_search import LARGE, RATE_TOLERANCE, Proof, Search
 
 _GROWTH = 1.6  # of the number of cells, from one mesh to the next
 _COARSE = 5e-3  # tolerance of the rate, where each solve is dear
@@ -27,21 +27,26 @@ _UNASKED = {1: 16, 2: 64, 3: 128, 4: 96, 5: 48}
 _UNASKED_SAMPLED = {1: 8, 2: 24, 3: 16}
 
 
-def functions_for(plant: Plant, borders: Borders) -> Callable[[Partition], family.Family]:
+def functions_for(
+    plant: ScaledPlant, borders: Borders
+) -> Callable[[Partition], piecewise_quadratic.Family]:
     """The richest family that the law allows."""
-    return partial(family.common if borders.unlisted else family.piecewise, plant)
+    return partial(
+        piecewise_quadratic.common if borders.unlisted else piecewise_quadratic.piecewise,
+        plant,
+    )
 
 
-def can_cut(plant: Plant, borders: Borders) -> bool:
+def can_cut(plant: ScaledPlant, borders: Borders) -> bool:
     """Whether V may have kinks of its own. Cells also need regions with an inside."""
     if borders.unlisted:
-        return bool(plant.law._opaque)  # every mode is then checked in every cell
+        return bool(plant.opaque)  # every mode is then checked in every cell
     bases = [span(cell.faces) for cell in plant.widened]
     return all(basis is None or basis.shape[1] == len(plant.T) for basis in bases)
 
 
 def proofs(
-    plant: Plant,
+    plant: ScaledPlant,
     borders: Borders,
     hold: Hold | None,
     refine: int | None,
@@ -53,27 +58,30 @@ def proofs(
     functions = functions_for(plant, borders)
     asked, unasked = _cell_counts(plant, borders, hold, refine)
 
-    def search_in(mesh: Mesh, *, hasty: bool = False) -> Search:
+    def search_in(mesh: Mesh, *, skip_positivity: bool = False) -> Search:
         parts = cut(mesh)
         if hold is not None:
-            return Search(sampled(parts, functions, hold), hasty=hasty)
-        if (
-            len(mesh) > 1
-        ):  # whole regions keep every switch, as the paper's functional needs
+            return Search(sampled(parts, functions, hold), skip_positivity=skip_positivity)
+        # Whole regions keep every switch, as the paper's functional needs.
+        if len(mesh) > 1:
             fields = [plant.A[parts.mode_at(switch.old)] for switch in parts.switches]
             possible = map(Switch.may_happen, parts.switches, fields)
             parts = parts._replace(switches=list(compress(parts.switches, possible)))
-        return Search(continuous(parts, functions(parts), plant.A), hasty=hasty)
+        return Search(
+            continuous(parts, functions(parts), plant.A), skip_positivity=skip_positivity
+        )
 
     def plain_searches() -> Iterator[Search]:
-        yield (first := search_in(whole(size), hasty=size > LARGE))
+        yield (first := search_in(whole(size), skip_positivity=size > LARGE))
         if size > LARGE and first.margin > 0:
             yield search_in(whole(size))
         if hold is None and not borders.unlisted and first.margin > -1e-6:
             # A function with no kink has fewer conditions, so it can keep a margin
             # where the others only just lose theirs.
             parts = Cutter(plant, Borders([], [], []))(whole(size))
-            yield Search(continuous(parts, family.common(plant, parts), plant.A))
+            yield Search(
+                continuous(parts, piecewise_quadratic.common(plant, parts), plant.A)
+            )
 
     proof, tolerance = None, _COARSE if size > LARGE or hold else RATE_TOLERANCE
     for search in plain_searches():
@@ -102,7 +110,7 @@ def proofs(
 
 
 def _cell_counts(
-    plant: Plant, borders: Borders, hold: Hold | None, refine: int | None
+    plant: ScaledPlant, borders: Borders, hold: Hold | None, refine: int | None
 ) -> tuple[int, int]:
     """The cells that `refine` asks for, and those to use if there is no proof with them."""
     nmodes, size = plant.A.shape[:2]

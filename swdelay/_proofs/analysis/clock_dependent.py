@@ -1,4 +1,4 @@
-"""The conditions of a proof for the loop that is sampled and held.
+"""A clock-dependent Lyapunov function, for the loop that is sampled and held.
 
 The held command is that of mode j at the last tick's state, z - dt e, and the plant is in
 mode i. With w = (e, z) and the phase s of the tick running from 0 to 1,
@@ -20,17 +20,18 @@ from scipy import sparse
 from scipy.linalg import block_diag, orth
 from scipy.special import exprel
 
-from .._base import Array
-from .._model import Threshold
-from .borders import Meeting, Switch, is_crossed
+from ..._base import Array
+from ..._model import Threshold
+from ..problem.borders import Meeting, Switch, is_crossed
+from ..problem.loop import CentredLoop
+from ..problem.mesh import whole
+from ..problem.partition import Partition
+from ..problem.scaling import ScaledPlant, held_fields
+from ..solver.forms import Cell, unit
+from ..solver.s_procedure import is_empty
+from ..solver.zones import Zone, conic
 from .conditions import Claim, Conditions, Term, falls
-from .family import Family
-from .lmi import is_empty
-from .loop import Loop
-from .mesh import whole
-from .partition import Partition
-from .plant import Cell, Plant, held_fields, unit
-from .zones import Zone, conic
+from .piecewise_quadratic import Family
 
 MOST_ENTRIES = 25  # of w; the solver's work grows with its sixth power
 
@@ -38,7 +39,7 @@ MOST_ENTRIES = 25  # of w; the solver's work grows with its sixth power
 class Hold:
     """The motion of w, and what is known of it, for each mode i and held mode j."""
 
-    def __init__(self, loop: Loop, plant: Plant) -> None:
+    def __init__(self, loop: CentredLoop, plant: ScaledPlant) -> None:
         assert loop.dt is not None
         self.plant, self.dt = plant, loop.dt * plant.speed
         self._free, self._pushes = held_fields(loop, plant)

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from .._base import Array
-from . import family
-from .borders import Borders, Switch
+from ..._base import Array
+from ..problem.borders import Borders, Switch
+from ..problem.loop import NOT_A_VERDICT, Failure
+from ..problem.mesh import whole
+from ..problem.partition import Cutter
+from ..problem.scaling import ScaledPlant
+from ..solver.counterexamples import CLEARLY, counterexample, scatter
+from ..solver.s_procedure import is_positive
+from . import piecewise_quadratic
 from .conditions import Claim, continuous
-from .lmi import is_positive
-from .loop import NOT_A_VERDICT, Failure
-from .mesh import whole
-from .partition import Cutter
-from .plant import Plant
-from .search import Proof, Search
-from .witness import CLEARLY, counterexample, scatter, user_state
+from .rate_search import Proof, Search
 
 
-def check_forms(plant: Plant, borders: Borders, forms: Array) -> Proof | Failure:
+def check_forms(plant: ScaledPlant, borders: Borders, forms: Array) -> Proof | Failure:
     """Hold the user's forms to each condition in turn, so as to name the one that fails."""
     for mode, cell in enumerate(plant.widened):
         if cell.holds_origin() and forms[mode, -1].any():
@@ -26,7 +26,7 @@ def check_forms(plant: Plant, borders: Borders, forms: Array) -> Proof | Failure
             )
     mesh = whole(len(plant.T))
     parts = Cutter(plant, borders._replace(switches=[], meetings=[]))(mesh)
-    for claim in continuous(parts, family.given(forms, parts), plant.A).claims:
+    for claim in continuous(parts, piecewise_quadratic.given(forms, parts), plant.A).claims:
         if failure := _check_claim(plant, claim, forms):
             return failure
     for switch in borders.switches:
@@ -40,11 +40,13 @@ def check_forms(plant: Plant, borders: Borders, forms: Array) -> Proof | Failure
         )
     left = borders._replace(switches=[], meetings=[] if shared else borders.meetings)
     parts = Cutter(plant, left)(mesh)
-    proof = Search(continuous(parts, family.given(forms, parts), plant.A)).fastest()
+    proof = Search(
+        continuous(parts, piecewise_quadratic.given(forms, parts), plant.A)
+    ).fastest()
     return proof or _explain_sliding(plant, left, forms)
 
 
-def _check_claim(plant: Plant, claim: Claim, forms: Array) -> Failure | None:
+def _check_claim(plant: ScaledPlant, claim: Claim, forms: Array) -> Failure | None:
     form, terms = claim.form(forms, 0.0), claim.size(forms, 0.0)
     if is_positive(form, claim.zone, terms):
         return None
@@ -55,22 +57,22 @@ def _check_claim(plant: Plant, claim: Claim, forms: Array) -> Failure | None:
     }[claim.kind]
     if w is None:
         return _undecided(f"V {holds} in mode {claim.mode}")
-    unknown = plant.law._opaque
+    unknown = plant.opaque
     note = f" Every mode is checked at every state: {unknown}." if unknown else ""
     return _refused(
         f"V {fails} in mode {claim.mode} at the witness.{note}",
-        user_state(plant, claim.zone, w),
+        plant.user_state(claim.zone, w),
     )
 
 
-def _check_switch(plant: Plant, switch: Switch, forms: Array) -> Failure | None:
+def _check_switch(plant: ScaledPlant, switch: Switch, forms: Array) -> Failure | None:
     old, new, zone, drop, *_ = switch
     fall, terms = zone.restrict(forms[old] - forms[new]), abs(forms[[old, new]]).max()
-    if family.is_level_or_drop(switch, forms):
+    if piecewise_quadratic.is_level_or_drop(switch, forms):
         return None
     if drop is not None and is_positive(fall, zone, terms):
         return None
-    rounding = family.JUMP_ROUNDING * terms * np.eye(zone.size) / 100
+    rounding = piecewise_quadratic.JUMP_ROUNDING * terms * np.eye(zone.size) / 100
     for sign in (1, -1) if drop is None else (1,):
         w = counterexample(sign * fall + rounding, zone, terms)
         if w is not None:
@@ -78,11 +80,11 @@ def _check_switch(plant: Plant, switch: Switch, forms: Array) -> Failure | None:
                 fault = f"V is not continuous between modes {old} and {new}"
             else:
                 fault = f"V rises at the switch from mode {old} to mode {new}"
-            return _refused(f"{fault} at the witness.", user_state(plant, zone, w))
+            return _refused(f"{fault} at the witness.", plant.user_state(zone, w))
     return _undecided(f"V does not rise at a switch between modes {old} and {new}")
 
 
-def _explain_sliding(plant: Plant, borders: Borders, forms: Array) -> Failure:
+def _explain_sliding(plant: ScaledPlant, borders: Borders, forms: Array) -> Failure:
     for meeting in borders.meetings:
         if meeting.wall is None:
             continue
@@ -96,7 +98,7 @@ def _explain_sliding(plant: Plant, borders: Borders, forms: Array) -> Failure:
                 return _refused(
                     f"V does not decrease along the slide between modes {first} and "
                     f"{second} at the witness.",
-                    user_state(plant, zone, zone.basis.T @ z),
+                    plant.user_state(zone, zone.basis.T @ z),
                 )
     return _undecided(
         "V decreases along every slide" if borders.meetings else "V decreases"

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Array, Indices
-from .._runs import per_mode_product
-from .mesh import Mesh
+from ..._base import Array, Indices
+from ..._runs import per_mode_product
+from ..problem.mesh import Mesh
 
 
 class Lyapunov(NamedTuple):

@@ -1,4 +1,4 @@
-"""Cells that fill the state space, and the continuous functions that are quadratic on each.
+"""A simplicial mesh of the state space, and the continuous piecewise quadratics on it.
 
 A cell is a cone in z, spanned by as many generators as z has entries. A generator is the
 origin, a point, a direction, or a whole line. So z has one weight for each generator of its
@@ -17,8 +17,9 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import null_space
 
-from .._base import Array, Indices
-from .plant import Cell, Plant, symmetric, unit
+from ..._base import Array, Indices
+from ..solver.forms import Cell, symmetric, unit
+from .scaling import ScaledPlant
 
 ORIGIN = 0  # its place among the generators
 ON_GUARD = 1e-12
@@ -169,7 +170,7 @@ def whole(size: int, axes: Array | None = None) -> Mesh:
     )
 
 
-def first_cuts(plant: Plant, count: int) -> Mesh:
+def first_cuts(plant: ScaledPlant, count: int) -> Mesh:
     """At most `count` cells, which follow the law's walls as far as they can."""
     size, walls = len(plant.T), _walls(plant)
     normals = np.zeros((0, size - 1))
@@ -188,7 +189,7 @@ def first_cuts(plant: Plant, count: int) -> Mesh:
     return mesh
 
 
-def _walls(plant: Plant) -> list[Array]:
+def _walls(plant: ScaledPlant) -> list[Array]:
     """The guards at which the modes end, once each."""
     walls: list[Array] = []
     for guard in (g for cell in plant.widened for g in (*cell.faces, *cell.forms)):

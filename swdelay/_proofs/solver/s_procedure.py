@@ -14,7 +14,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from .._base import Array, Indices
+from ..._base import Array, Indices
 from .zones import Zone
 
 # An eigenvalue counts as positive above this share of the terms that make up its matrix.

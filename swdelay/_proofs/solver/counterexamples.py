@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import minimize
 
-from .._base import Array
-from .plant import Plant
+from ..._base import Array
 from .zones import Zone
 
 CLEARLY = 1e-6  # in working units, so far beyond rounding
@@ -32,15 +31,6 @@ def scatter(zone: Zone, count: int) -> Array:
     starts = np.array([[1.0], [-1.0]]) if zone.size == 1 else _directions(zone, count)
     points = list(_descend(np.zeros((zone.size, zone.size)), zone, starts, 0.0))
     return np.reshape(points, (-1, zone.size)) @ zone.basis.T
-
-
-def user_state(plant: Plant, zone: Zone, w: Array) -> Array:
-    """The state that a point of a zone stands for; of unit length where length is free."""
-    x = (plant.T @ zone.basis @ w)[:-1]
-    if not zone.is_cone:
-        return plant.centre + x / (zone.basis[-1] @ w)
-    length = 1 / np.linalg.norm(x) if np.isinf(zone.reach) else zone.reach / 2
-    return plant.centre + length * x
 
 
 def _directions(zone: Zone, count: int) -> Array:

@@ -1,18 +1,26 @@
 """Reasons for which no search is begun."""
 
-from typing import Any
-
 import numpy as np
 
-from .._base import Array
-from .._control import Controller, PredictorFeedback, StateFeedback
-from .._model import GuardLaw, Polyhedral, SwitchedSystem
-from . import one_mode
-from .loop import NOT_A_VERDICT, Failure, Loop
-from .plant import Plant, held_fields
-from .polyhedra import uncovered
-from .witness import CLEARLY, user_state
-from .zones import enclosing
+from ..._base import Array
+from ..._control import Controller, PredictorFeedback, StateFeedback
+from ..._model import (
+    FunctionLaw,
+    GuardLaw,
+    Law,
+    Polyhedral,
+    SwitchedSystem,
+    has_flat_guards,
+    law_parts,
+    plainly_covers,
+    system_parts,
+)
+from ..problem.loop import NOT_A_VERDICT, CentredLoop, Failure
+from ..problem.scaling import ScaledPlant, held_fields
+from ..solver.counterexamples import CLEARLY
+from ..solver.polyhedra import uncovered
+from ..solver.zones import enclosing
+from . import eigenvalues
 
 
 def beyond_the_proof(
@@ -45,25 +53,32 @@ def beyond_the_proof(
 
 def _difference(system: SwitchedSystem, model: SwitchedSystem, outputs: bool) -> str | None:
     """The first part in which a model differs from the plant, of those that matter."""
-    parts = {"delay": "delay", "output_delay": "output_delay", "_A": "A", "_B": "B"}
-    parts |= {"offsets": "offset"} | ({"_C": "C", "_D": "D"} if outputs else {})
-    for attribute, name in parts.items():
-        if not np.array_equal(getattr(system, attribute), getattr(model, attribute)):
+    true, believed = system_parts(system), system_parts(model)
+    parts = {
+        "delay": (true.delays, believed.delays),
+        "output_delay": (true.output_delay, believed.output_delay),
+        "A": (true.A, believed.A),
+        "B": (true.B, believed.B),
+        "offset": (true.offsets, believed.offsets),
+    }
+    if outputs:
+        parts |= {"C": (true.C, believed.C), "D": (true.D, believed.D)}
+    for name, (one, other) in parts.items():
+        if not np.array_equal(one, other):
             return name
-    own, its = system._law, model._law
-    same = type(own) is type(its) and _equal(own._arguments(), its._arguments())
-    return None if same else "law"
+    return None if _same_law(true.law, believed.law) else "law"
 
 
-def _equal(one: Any, other: Any) -> bool:
-    if isinstance(one, dict):
-        return all(_equal(value, other[name]) for name, value in one.items())
-    if isinstance(one, tuple):
-        return len(one) == len(other) and all(map(_equal, one, other))
-    return bool(one == other) if callable(one) else np.array_equal(one, other)
+def _same_law(one: Law, other: Law) -> bool:
+    if isinstance(one, FunctionLaw) and isinstance(other, FunctionLaw):
+        return one.function == other.function
+    if type(one) is not type(other):
+        return False
+    mine, its = (law_parts(law).plain + law_parts(law).widened for law in (one, other))
+    return all(all(map(np.array_equal, a, b)) for a, b in zip(mine, its, strict=True))
 
 
-def outside_limits(loop: Loop, limits: tuple[Array, Array] | None) -> Failure | None:
+def outside_limits(loop: CentredLoop, limits: tuple[Array, Array] | None) -> Failure | None:
     """A command at rest that has no room on some side."""
     if limits is None or ((limits[0] < loop.command) & (loop.command < limits[1])).all():
         return None
@@ -75,10 +90,10 @@ def outside_limits(loop: Loop, limits: tuple[Array, Array] | None) -> Failure | 
     )
 
 
-def obstacle(loop: Loop, plant: Plant) -> Failure | None:
+def obstacle(loop: CentredLoop, plant: ScaledPlant) -> Failure | None:
     """What rules out a certificate whatever the gains."""
     centre, law = loop.centre.copy(), plant.law
-    if isinstance(law, Polyhedral) or (isinstance(law, GuardLaw) and law._is_flat):
+    if isinstance(law, Polyhedral) or (isinstance(law, GuardLaw) and has_flat_guards(law)):
         z = uncovered([cell.faces for cell in plant.plain])
         if z is not None:
             return Failure(
@@ -86,14 +101,14 @@ def obstacle(loop: Loop, plant: Plant) -> Failure | None:
                 "loop is not defined. Widen a region or add one.",
                 centre + (plant.T @ z)[:-1],
             )
-    elif isinstance(law, GuardLaw) and not law._plainly_covers():
+    elif isinstance(law, GuardLaw) and not plainly_covers(law):
         return Failure(
             "No certificate found: the law's curved regions may leave a gap, where the "
             "loop is not defined. Give neighbouring modes one guard with opposite signs."
         )
     drifting = np.flatnonzero(loop.drifts.any(axis=1) | loop.biases.any(axis=1))
     for mode in drifting:
-        if law(centre) == mode if law._opaque else plant.widened[mode].holds_origin():
+        if law(centre) == mode if plant.opaque else plant.widened[mode].holds_origin():
             if centre.any() or loop.command.any() or loop.biases.any():
                 return Failure(
                     f"No certificate: the loop may not rest at this set point. Mode {mode} "
@@ -108,27 +123,27 @@ def obstacle(loop: Loop, plant: Plant) -> Failure | None:
                 "equilibrium.",
                 centre,
             )
-    if law._opaque and len(drifting):
+    if plant.opaque and len(drifting):
         return Failure(
             f"No certificate found: mode {drifting[0]} has an offset or another aim, which "
             "needs a proof that the mode keeps away from the equilibrium, but "
-            f"{law._opaque}. Use a law with flat guards, or quadratic ones centred on the "
+            f"{plant.opaque}. Use a law with flat guards, or quadratic ones centred on the "
             "origin."
         )
     return None
 
 
-def instability(loop: Loop, plant: Plant) -> Failure | None:
+def instability(loop: CentredLoop, plant: ScaledPlant) -> Failure | None:
     """A motion that grows without ever leaving its mode, near the origin at least."""
     alone, (free, _) = len(plant.A) == 1, held_fields(loop, plant)
-    for mode, cell in enumerate(plant.widened if alone or not plant.law._opaque else ()):
+    for mode, cell in enumerate(plant.widened if alone or not plant.opaque else ()):
         zone = enclosing(cell)
         bounded = len(zone.faces) or len(zone.forms)
         if not zone.is_cone or cell.curves_through_origin() or (loop.dt and bounded):
             continue
         closed, A = (zone.basis.T @ fields[mode] @ zone.basis for fields in (plant.A, free))
         dt = (loop.dt or 0) * plant.speed
-        values, vectors = one_mode.exponents(A, closed, dt)
+        values, vectors = eigenvalues.exponents(A, closed, dt)
         for value, w in zip(
             np.r_[values, values], np.r_[vectors.T, -vectors.T].real, strict=True
         ):
@@ -137,7 +152,7 @@ def instability(loop: Loop, plant: Plant) -> Failure | None:
             if (
                 value.real > CLEARLY
                 and stays
-                and plant.law(x := user_state(plant, zone, w)) == mode
+                and plant.law(x := plant.user_state(zone, w)) == mode
             ):
                 when = f" when sampled at dt={loop.dt:g}" if loop.dt else ""
                 return Failure(

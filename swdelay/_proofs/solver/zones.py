@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space, orth
 
-from .._base import Array
-from .plant import Cell, symmetric, unit
+from ..._base import Array
+from .forms import Cell, symmetric, unit
 from .polyhedra import HAIRLINE, span
 
 _SAME = 1e-13  # unit forms this close differ by rounding alone

@@ -9,10 +9,10 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array, Progress
-from .._base import checks as check
-from .._control import read_tracked
-from .._model import (
+from ..._base import Array, Progress
+from ..._base import checks as check
+from ..._control import read_tracked
+from ..._model import (
     FunctionLaw,
     Law,
     MinQuadratic,
@@ -20,14 +20,23 @@ from .._model import (
     check_one_delay,
     state_spaces,
 )
-from .borders import THINNEST_BAND, Borders, find_borders
-from .certificate import Certificate, row
-from .gains import GainSearch, fixed_growth, sampled_lqr
-from .loop import ONE_DELAY, Failure, Loop, about_origin, about_set_point, check_size
-from .obstacles import obstacle
-from .plant import Plant, open_plant
-from .prove import prove
-from .switching import LawSearch
+from ..analysis.obstacles import obstacle
+from ..problem.borders import THINNEST_BAND, Borders, find_borders
+from ..problem.loop import (
+    ONE_DELAY,
+    CentredLoop,
+    Failure,
+    about_origin,
+    about_set_point,
+    check_size,
+    without_feedback,
+)
+from ..problem.scaling import ScaledPlant, open_plant
+from ..prove import prove
+from ..results.certificate import Certificate, row
+from .lqr import fixed_growth, sampled_lqr
+from .lyapunov_metzler import LawSearch
+from .path_following import GainSearch
 
 _SPARE = 1.01  # designs aim this far above the rate, to leave the certificate its margin
 _TARGETS = 3  # continuous designs to try for a sampled loop, each faster than the last
@@ -138,7 +147,7 @@ def design_gains(
     check_one_delay(system, "design_gains", ONE_DELAY)
     rate, bound = _read_goals(decay_rate, max_gain, sign)
     dt = None if dt is None else check.number(dt, "dt", positive=True)
-    loop = about_origin(system, 0 * system._B.swapaxes(1, 2), dt)
+    loop = without_feedback(system, dt)
     if reference is not None:
         centred = about_set_point(loop, reference, read_tracked(None, system))
         if isinstance(centred, Failure):
@@ -152,7 +161,7 @@ def design_gains(
         progress(0)
         tried = count(1)
 
-        def search(loop: Loop) -> Certificate | float:
+        def search(loop: CentredLoop) -> Certificate | float:
             return _find_gains(
                 loop, plant, borders, rate, bound, lambda: progress(next(tried))
             )
@@ -167,8 +176,8 @@ def design_gains(
 
 
 def _find_gains(
-    loop: Loop,
-    plant: Plant,
+    loop: CentredLoop,
+    plant: ScaledPlant,
     borders: Borders,
     rate: float,
     bound: float,
@@ -197,7 +206,7 @@ def _find_gains(
         for _ in range(_TARGETS if dt else 1):
             search = GainSearch(plant, borders, target, bound, held=bool(dt), shared=shared)
             before = max(rates)
-            if best := smallest((gains for gains, _ in search.attempts()), None):
+            if best := smallest((gains for gains, _ in search.iterates()), None):
                 return best
             if max(rates) <= before:
                 break
@@ -267,7 +276,7 @@ def design_switching(
     lawless = SwitchedSystem(listed, FunctionLaw(lambda x: 0, len(listed)), delay)
     check_size(lawless)
     check_one_delay(lawless, "design_switching", ONE_DELAY)
-    plant = open_plant(about_origin(lawless, 0 * lawless._B.swapaxes(1, 2)), rate)
+    plant = open_plant(without_feedback(lawless), rate)
     search = LawSearch(plant, band, bound)
 
     def certificates(wanted: float) -> Iterator[Certificate]:
@@ -312,7 +321,7 @@ def _refusal(failure: Failure) -> Exception:
 
 def _shortfall(
     what: str,
-    plant: Plant,
+    plant: ScaledPlant,
     rate: float,
     best: float,
     bound: float,
@@ -333,7 +342,9 @@ def _shortfall(
                 f"Mode {mode} cannot be {verb} by feedback: its input does not reach an "
                 f"eigenvalue with real part {growth:.4g}"
             )
-    mends = ["lower decay_rate"] * bool(best) + ["raise max_gain"] * bool(bound < np.inf)
+    mends = ["lower decay_rate"] if best else []
+    if bound < np.inf:
+        mends.append("raise max_gain")
     if unsampled and unsampled >= rate:
         mends.append("shorten dt")
     elif unsampled and not best:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._base import Array
+from ..._base import Array
 from .zones import Zone
 
 

@@ -1,4 +1,4 @@
-"""Gains and a law together: the paper's LMIs, for the true Lyapunov matrices.
+"""Gains and a law together, by Lyapunov-Metzler inequalities with equal weights.
 
 With V = min x' P_i x and a band h, mode i lasts while x' P_i x <= (1 + h) x' P_j x for
 every j. By the S-procedure, V falls there at the rate r if
@@ -14,10 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Array
-from .gains import fixed_growth
-from .modelling import solve
-from .plant import Plant, padded, symmetric
+from ..._base import Array
+from ..problem.scaling import ScaledPlant
+from ..solver.cvxpy_terms import solve
+from ..solver.forms import padded, symmetric
+from .lqr import fixed_growth
 
 _GAMMAS = np.geomspace(0.03, 300, 13)  # beside the plant's own speed
 
@@ -32,7 +33,7 @@ class Candidate(NamedTuple):
 class LawSearch:
     """The LMIs of one plant, to be solved for one rate and gamma after another."""
 
-    def __init__(self, plant: Plant, band: float, bound: float) -> None:
+    def __init__(self, plant: ScaledPlant, band: float, bound: float) -> None:
         import cvxpy as cp
 
         self.plant, A, B = plant, plant.A[:, :-1, :-1], plant.B[:, :-1]

@@ -8,11 +8,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .borders import Borders, Meeting, Switch, inhabited
+from ..solver.polyhedra import HAIRLINE, fills
+from ..solver.zones import Zone, enclosing, flat_pieces
+from .borders import Borders, Meeting, Switch, nonempty_pieces
 from .mesh import ON_GUARD, Mesh
-from .plant import Plant
-from .polyhedra import HAIRLINE, fills
-from .zones import Zone, enclosing, flat_pieces
+from .scaling import ScaledPlant
 
 Border = TypeVar("Border", Switch, Meeting)
 
@@ -46,7 +46,7 @@ class Partition(NamedTuple):
 class Cutter:
     """Cuts by one mesh after another, and remembers the cells that it has seen."""
 
-    def __init__(self, plant: Plant, borders: Borders) -> None:
+    def __init__(self, plant: ScaledPlant, borders: Borders) -> None:
         self.plant, self.borders = plant, borders
         self._known: dict[tuple[int, tuple[int, ...], bytes], list[Zone]] = {}
 
@@ -93,7 +93,7 @@ def _within(border: Switch | Meeting, mesh: Mesh, cell: int) -> list[Zone]:
     """Zones for a border's part of a cell."""
     part, plane = border.cell.meet(mesh.bounds[cell]), border.zone.plane
     if len(part.forms):
-        return [] if mesh.misses(cell, border.cell) else inhabited(part)
+        return [] if mesh.misses(cell, border.cell) else nonempty_pieces(part)
     # A flat border is covered by its parts of full dimension. A cell that only touches
     # one of its sides has no such part, so the linear program can be spared, as it can
     # for a cell that is clear of its plane.

@@ -7,11 +7,11 @@ from textwrap import fill
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array
-from .._base import checks as check
-from .._runs import SwitchedResponse
-from .borders import Groups
-from .loop import Loop
+from ..._base import Array
+from ..._base import checks as check
+from ..._runs import SwitchedResponse
+from ..problem.borders import Groups
+from ..problem.loop import CentredLoop
 from .lyapunov import Lyapunov
 from .trace import Trace, trace_response
 
@@ -76,7 +76,7 @@ class Certificate:
     (False, (1,))
     """
 
-    _loop: Loop
+    _loop: CentredLoop
     holds: bool
     reason: str
     witness: Array | None = None
@@ -169,7 +169,7 @@ class Certificate:
         system = self._loop.system
         state = check.vector(x, system.nstates, "x")
         if mode is None:
-            mode = system._law._select(state, None)
+            mode = self._loop.matrices.switching.select(state, None)
         modes = np.array([check.mode_index(mode, system.nmodes, "mode")])
         return float(self._function((state - self._loop.centre)[None], modes)[0])
 
@@ -241,7 +241,7 @@ class Certificate:
             yield "paper", f"rho = {rho}, xi = {xi}, which are very conservative"
 
     def _about_sliding(self) -> str:
-        band = self._loop.system._law.hysteresis
+        band = self._loop.matrices.law.hysteresis
         if self.sliding:
             motion = "chatter in the band" if band else "slide"
             return f"the loop may {motion} {among(self.sliding)}; the proof covers that"
@@ -251,7 +251,9 @@ class Certificate:
 def among(groups: Groups) -> str:
     """The first few groups of modes, in words."""
     named = [f"{', '.join(map(str, rest))} and {last}" for *rest, last in groups[:4]]
-    return "between modes " + ", or ".join(named + ["others"] * (len(groups) > 4))
+    if len(groups) > 4:
+        named.append("others")
+    return "between modes " + ", or ".join(named)
 
 
 def row(label: str, text: str) -> str:

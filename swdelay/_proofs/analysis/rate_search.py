@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._base import Array
+from ..._base import Array
+from ..problem.partition import Partition
+from ..solver.forms import unit
+from ..solver.s_procedure import MARGIN, Program, Solution, floor_on, pack, unpack
 from .conditions import Claim, Conditions
-from .family import is_level_or_drop
-from .lmi import MARGIN, Program, Solution, floor_on, pack, unpack
-from .partition import Partition
-from .plant import unit
+from .piecewise_quadratic import is_level_or_drop
 
 RATE_TOLERANCE = 5e-4  # relative
 LARGE = 10  # entries of z, above which each solve takes long
@@ -37,13 +37,13 @@ class Proof(NamedTuple):
 class Search:
     """Looks for a proof of some conditions, at one rate after another."""
 
-    def __init__(self, conditions: Conditions, *, hasty: bool = False) -> None:
-        """A `hasty` search leaves positivity to the recheck, for half the work.
+    def __init__(self, conditions: Conditions, *, skip_positivity: bool = False) -> None:
+        """With `skip_positivity`, only the recheck sees to it, for half the work.
 
         In a stable loop, a V that falls is positive, though that may then be hard to prove.
         """
         self.conditions, family = conditions, conditions.family
-        self._skipped = len(conditions.parts.pieces) if hasty else 0
+        self._skipped = len(conditions.parts.pieces) if skip_positivity else 0
         claims = conditions.claims[self._skipped :]
         still, per_rate = _operators(claims, family.fixed)
         self._fixed = still @ family.fixed.ravel(), per_rate @ family.fixed.ravel()
@@ -62,7 +62,8 @@ class Search:
         self, floor: float = 0.0, tolerance: float = RATE_TOLERANCE
     ) -> Proof | None:
         """The proof of the largest rate above `floor`."""
-        return [None, *self.climb(floor, tolerance)][-1]
+        proofs = list(self.climb(floor, tolerance))
+        return proofs[-1] if proofs else None
 
     def climb(
         self,

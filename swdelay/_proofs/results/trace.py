@@ -7,11 +7,11 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 
-from .._base import Array
-from .._base import checks as check
-from .._model import TIME_ROUNDING, check_one_delay, split
-from .._runs import SwitchedResponse, per_mode_product
-from .loop import Loop
+from ..._base import Array
+from ..._base import checks as check
+from ..._model import TIME_ROUNDING, check_one_delay, split
+from ..._runs import SwitchedResponse, per_mode_product, run_details
+from ..problem.loop import CentredLoop
 from .lyapunov import Lyapunov
 
 _FEWEST_POINTS = 10  # in one delay of an ideal response, for its integrals
@@ -106,15 +106,19 @@ class Trace:
 
 
 def trace_response(
-    response: SwitchedResponse, loop: Loop, V: Lyapunov, log10_constants: dict[str, float]
+    response: SwitchedResponse,
+    loop: CentredLoop,
+    V: Lyapunov,
+    log10_constants: dict[str, float],
 ) -> Trace:
     """The trace of a response, for the parts of a certificate that holds."""
     _check_response(loop, response)
+    run = run_details(response)
     delay, elapsed, modes = loop.delay, response.t - response.t[0], response.modes
     states = np.asarray(response.x).T - loop.centre
     # The prediction made at theta is the state at theta + delay, so it is read from the
     # plant itself. A predictor that is wrong then shows up as a W that is not zero.
-    arriving = response._arriving - loop.command
+    arriving = run.arriving - loop.command
     W = arriving - per_mode_product(loop.feedback, modes, states) - loop.biases[modes]
 
     known = elapsed + delay <= elapsed[-1] + _slack(response)
@@ -125,13 +129,13 @@ def trace_response(
             stored = np.exp(log["b"] + _log_energy(W, elapsed, t, delay, weighted=True))
             functional, fall = V(x, modes[known]) + stored, np.exp(log["mu"])
         else:
-            assert response._predictions is not None
-            ahead = response._predictions.T[known] - loop.centre
+            assert run.predictions is not None
+            ahead = run.predictions.T[known] - loop.centre
             switches = np.searchsorted(
                 response.switch_times, response.t[known] + delay, "right"
             )
             functional, fall = (
-                V(ahead, response._mode_sequence[switches]),
+                V(ahead, run.mode_sequence[switches]),
                 2 * np.exp(log["xi"]),
             )
         effort = np.exp(_log_energy(arriving, elapsed, t, delay, weighted=False) / 2)
@@ -144,7 +148,7 @@ def trace_response(
 
 
 def _slack(response: SwitchedResponse) -> float:
-    return TIME_ROUNDING * (abs(response.t).max() + response._system.delay)
+    return TIME_ROUNDING * (abs(response.t).max() + run_details(response).system.delay)
 
 
 def _log_energy(
@@ -174,19 +178,20 @@ def _log_energy(
     return np.logaddexp(tails[np.searchsorted(cuts, times)], beyond) - weighted * times
 
 
-def _check_response(loop: Loop, response: SwitchedResponse) -> None:
+def _check_response(loop: CentredLoop, response: SwitchedResponse) -> None:
     mend = "use closed_loop_response or ideal_response"
     check.instance(response, SwitchedResponse, "response", mend)
-    if response._dt is None and not response._ideal:
+    run = run_details(response)
+    if run.dt is None and not run.ideal:
         raise ValueError(f"response must be of a closed loop, got an open one; {mend}")
-    check_one_delay(response._system, "trace", "certify the system that was run")
-    if loop.dt not in (None, response._dt) or (loop.dt and response._predictions is None):
+    check_one_delay(run.system, "trace", "certify the system that was run")
+    if loop.dt not in (None, run.dt) or (loop.dt and run.predictions is None):
         raise ValueError(
             f"response must be of state feedback that is sampled at dt={loop.dt:g}, like "
             "the loop of this certificate; certify the controller that was run"
         )
     mine, its = (
-        (s.nmodes, s.nstates, s.ninputs, s.delay) for s in (loop.system, response._system)
+        (s.nmodes, s.nstates, s.ninputs, s.delay) for s in (loop.system, run.system)
     )
     if mine != its:
         raise ValueError(
@@ -199,8 +204,8 @@ def _check_response(loop: Loop, response: SwitchedResponse) -> None:
             f"response must last at least the delay of {delay:g}, because the functional "
             f"looks that far ahead, got {times[-1] - times[0]:g}; run it for longer"
         )
-    if response._dt is not None:
-        ticks, rest = split(times, response._dt, times[0])
+    if run.dt is not None:
+        ticks, rest = split(times, run.dt, times[0])
         if (
             rest[:-1].any()
             or (ticks[:-1] != np.arange(len(times) - 1)).any()

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import Array
-from .._base import checks as check
-from .._control import Equilibria
-from .._engine import Region, whole_space
-from .._model import SwitchedSystem, check_system
+from ..._base import Array
+from ..._base import checks as check
+from ..._control import Equilibria
+from ..._engine import Region, whole_space
+from ..._model import SwitchedSystem, SystemParts, check_system, system_parts
 
 MAX_STATES = 30
 ONE_DELAY = "the proof covers only that: use system.replace(delay=a number, output_delay=0)"
@@ -22,7 +22,7 @@ class Failure(NamedTuple):
     witness: Array | None = None
 
 
-class Loop(NamedTuple):
+class CentredLoop(NamedTuple):
     """dx/dt = A_i x + B_i u + drifts[i] under u = feedback[j] x + biases[j].
 
     The plant's state is centre + x, and its input is command + u. With no `dt`, j = i.
@@ -38,10 +38,15 @@ class Loop(NamedTuple):
     biases: Array  # (mode, input)
     aims: Array  # (mode, state), the x at which each mode's feedback is centred
 
-    def with_feedback(self, feedback: Array) -> "Loop":
+    def with_feedback(self, feedback: Array) -> "CentredLoop":
         """Other gains, with the same aims."""
         change = np.einsum("ijk,ik->ij", self.feedback - feedback, self.aims)
         return self._replace(feedback=feedback, biases=self.biases + change)
+
+    @property
+    def matrices(self) -> SystemParts:
+        """The plant's arrays and its law."""
+        return system_parts(self.system)
 
     @property
     def delay(self) -> float:
@@ -49,18 +54,18 @@ class Loop(NamedTuple):
 
     @property
     def closed(self) -> Array:
-        return self.system._A + self.system._B @ self.feedback
+        return self.matrices.A + self.matrices.B @ self.feedback
 
     @property
     def closed_drifts(self) -> Array:
-        return self.drifts + np.einsum("ijk,ik->ij", self.system._B, self.biases)
+        return self.drifts + np.einsum("ijk,ik->ij", self.matrices.B, self.biases)
 
     def regions(self, *, widened: bool) -> tuple[Region, ...]:
         """The law's regions. For all we know, an opaque law picks any mode anywhere."""
-        law = self.system._law
-        if law._opaque:
-            return (whole_space(self.system.nstates),) * law.nmodes
-        regions = law._widened if widened else law._plain
+        law = self.matrices.switching
+        if law.opaque:
+            return (whole_space(self.system.nstates),) * self.system.nmodes
+        regions = law.widened if widened else law.plain
         return tuple(map(self._centred, regions)) if self.centre.any() else regions
 
     def _centred(self, region: Region) -> Region:
@@ -69,16 +74,26 @@ class Loop(NamedTuple):
         return Region(region.S, region.c + 2 * region.S @ self.centre, values)
 
 
-def about_origin(system: SwitchedSystem, feedback: Array, dt: float | None = None) -> Loop:
+def about_origin(
+    system: SwitchedSystem, feedback: Array, dt: float | None = None
+) -> CentredLoop:
     """The loop u = feedback[i] x, with no set point."""
     centre, biases = np.zeros(system.nstates), np.zeros(feedback.shape[:2])
     aims = np.zeros(system.offsets.shape)
-    return Loop(system, feedback, dt, centre, biases[0], system.offsets, biases, aims)
+    return CentredLoop(
+        system, feedback, dt, centre, biases[0], system.offsets, biases, aims
+    )
+
+
+def without_feedback(system: SwitchedSystem, dt: float | None = None) -> CentredLoop:
+    """The loop whose gains are all zero, for a design to start from."""
+    shape = system.nmodes, system.ninputs, system.nstates
+    return about_origin(system, np.zeros(shape), dt)
 
 
 def about_set_point(
-    loop: Loop, reference: Any, tracked: list[int], limits: Any = None
-) -> Loop | Failure:
+    loop: CentredLoop, reference: Any, tracked: list[int], limits: Any = None
+) -> CentredLoop | Failure:
     """The same gains, with each mode aiming at its own equilibrium for a set point."""
     system, n = loop.system, loop.system.nstates
     if callable(reference):
@@ -107,7 +122,9 @@ def about_set_point(
                 f"{resting[0]} at {rest[:n]} and in mode {mode} at the witness.",
                 aims[mode, :n],
             )
-    drifts = np.einsum("ijk,ik->ij", np.concatenate([system._A, system._B], axis=2), gaps)
+    drifts = np.einsum(
+        "ijk,ik->ij", np.concatenate([loop.matrices.A, loop.matrices.B], axis=2), gaps
+    )
     biases = np.einsum("ijk,ik->ij", loop.feedback, gaps[:, :n]) - gaps[:, n:]
     return loop._replace(
         centre=rest[:n], command=rest[n:], drifts=drifts, biases=biases, aims=-gaps[:, :n]

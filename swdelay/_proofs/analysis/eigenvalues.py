@@ -13,9 +13,9 @@ import numpy as np
 from scipy.linalg import expm, solve_continuous_lyapunov
 from scipy.special import exprel
 
-from .._base import Array
-from .lmi import is_definite
-from .plant import symmetric
+from ..._base import Array
+from ..solver.forms import symmetric
+from ..solver.s_procedure import is_definite
 
 # Shares of the true rate to try. With poles that nearly coincide, V grows too flat near it.
 _SHARES = (0.9999, 0.999, 0.996, 0.99, 0.97, *0.9 ** np.arange(1, 30), 0.01)

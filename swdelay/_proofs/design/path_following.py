@@ -1,4 +1,4 @@
-"""Gains for a given law, by a sequence of LMIs.
+"""Gains for a given law, by the path-following method for bilinear matrix inequalities.
 
 The conditions are bilinear in the gains and the Lyapunov matrices. Each round linearises
 them, moves both a short way, and keeps the new gains only if a search proves them. The
@@ -10,19 +10,19 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import expm, null_space, solve_continuous_are, solve_discrete_are
 
-from .._base import Array
-from .borders import Borders
-from .conditions import continuous
-from .lmi import PRICE
-from .mesh import whole
-from .modelling import combination, positive_on, solve
-from .partition import Cutter
-from .plant import Plant, unit
-from .refine import functions_for
-from .search import Proof, Search
-from .witness import scatter
+from ..._base import Array
+from ..analysis.conditions import continuous
+from ..analysis.mesh_refinement import functions_for
+from ..analysis.rate_search import Proof, Search
+from ..problem.borders import Borders
+from ..problem.mesh import whole
+from ..problem.partition import Cutter
+from ..problem.scaling import ScaledPlant
+from ..solver.counterexamples import scatter
+from ..solver.cvxpy_terms import combination, positive_on, solve
+from ..solver.s_procedure import PRICE
+from .lqr import shifted_lqr
 
 _ROUNDS = 30
 _LONGEST_STEP, _SHORTEST_STEP = 0.5, 0.004  # relative to the gains and to V
@@ -32,7 +32,7 @@ _CHATTER_WEIGHT = 30.0  # of a chattering surface, beside the gains' own size
 _WALL_POINTS = 24
 
 
-class Attempt(NamedTuple):
+class Iterate(NamedTuple):
     gains: Array  # (mode, input, state), in working coordinates
     proof: Proof
 
@@ -42,7 +42,7 @@ class GainSearch:
 
     def __init__(
         self,
-        plant: Plant,
+        plant: ScaledPlant,
         borders: Borders,
         target: float,
         bound: float,
@@ -65,12 +65,12 @@ class GainSearch:
         self.push_slopes = self.pushes(directions) - self.pushes(0 * directions[0])
         self.user_slopes = plant.user_gains(directions)
 
-    def attempts(self) -> Iterator[Attempt]:
+    def iterates(self) -> Iterator[Iterate]:
         """The best that each of a few LQR starts leads to."""
         for shift, weight in ((0.0, 1.0), (self.target, 1.0), (1 + self.target, 10.0)):
             gains = np.array(
                 [
-                    _lqr(A[:-1, :-1], B[:-1], shift, weight)
+                    shifted_lqr(A[:-1, :-1], B[:-1], shift, weight)
                     for A, B in zip(self.plant.A, self.plant.B, strict=True)
                 ]
             )
@@ -82,8 +82,8 @@ class GainSearch:
             floor = -2 * np.linalg.norm(fields, 2, axis=(1, 2)).max() - 1
             proof = self._search(gains).fastest(floor, _COARSE / 10)
             if proof is not None:
-                attempt = self._speed_up(Attempt(gains, proof))
-                yield self._trim(attempt) if attempt.proof.rate >= self.target else attempt
+                iterate = self._speed_up(Iterate(gains, proof))
+                yield self._trim(iterate) if iterate.proof.rate >= self.target else iterate
 
     def pushes(self, gains: Array) -> Array:
         """How fast each of two modes heads for their wall: shape (..., 2, point).
@@ -111,41 +111,41 @@ class GainSearch:
     def _search(self, gains: Array) -> Search:
         return Search(continuous(self.parts, self.family, self.plant.fields(gains)))
 
-    def _speed_up(self, attempt: Attempt) -> Attempt:
+    def _speed_up(self, iterate: Iterate) -> Iterate:
         step = _LONGEST_STEP
         for _ in range(_ROUNDS):
-            if attempt.proof.rate >= self.target or step < _SHORTEST_STEP:
+            if iterate.proof.rate >= self.target or step < _SHORTEST_STEP:
                 break
-            gains, proof = self._propose(attempt, step), None
+            gains, proof = self._propose(iterate, step), None
             if gains is not None:
-                gain = _COARSE * (self.target - attempt.proof.rate)
-                proof = self._search(gains).fastest(attempt.proof.rate + gain, 0.1)
+                gain = _COARSE * (self.target - iterate.proof.rate)
+                proof = self._search(gains).fastest(iterate.proof.rate + gain, 0.1)
             if gains is None or proof is None:
                 step /= 2
             else:
-                attempt, step = Attempt(gains, proof), min(1.5 * step, _LONGEST_STEP)
-        return attempt
+                iterate, step = Iterate(gains, proof), min(1.5 * step, _LONGEST_STEP)
+        return iterate
 
-    def _trim(self, attempt: Attempt) -> Attempt:
+    def _trim(self, iterate: Iterate) -> Iterate:
         # A proof with room to spare is a better point to linearise at than a tight one.
-        roomy = self._search(attempt.gains).prove(self.target)
-        attempt, step = Attempt(attempt.gains, roomy or attempt.proof), _LONGEST_STEP
+        roomy = self._search(iterate.gains).prove(self.target)
+        iterate, step = Iterate(iterate.gains, roomy or iterate.proof), _LONGEST_STEP
         for _ in range(_ROUNDS):
-            gains, proof = self._propose(attempt, step), None
-            worthwhile = (1 - _COARSE / 2) * self.cost(attempt.gains)
+            gains, proof = self._propose(iterate, step), None
+            worthwhile = (1 - _COARSE / 2) * self.cost(iterate.gains)
             if gains is not None and self.cost(gains) < worthwhile:
                 proof = self._search(gains).prove(self.target)
             if gains is not None and proof is not None:
-                attempt = Attempt(gains, proof)
+                iterate = Iterate(gains, proof)
             elif (step := step / 2) < 4 * _SHORTEST_STEP:
                 break
-        return attempt
+        return iterate
 
-    def _propose(self, attempt: Attempt, step: float) -> Array | None:
+    def _propose(self, iterate: Iterate, step: float) -> Array | None:
         """The best gains within a step, according to the linearised conditions."""
         import cvxpy as cp
 
-        (gains, proof), basis = attempt, self.basis
+        (gains, proof), basis = iterate, self.basis
         fields, slow = self.plant.fields(gains), proof.rate < self.target
         change, shift, rate = (
             cp.Variable(gains.size),
@@ -211,53 +211,3 @@ class GainSearch:
         slopes = self.push_slopes[:, weaker, points]
         push = pushes[weaker, points] + slopes.T @ change
         return cp.sum(cp.pos(push + _CLEARANCE)) / len(points)
-
-
-def sampled_lqr(plant: Plant, rate: float, dt: float) -> Iterator[Array]:
-    """Gains that make each mode alone decay at a rate when sampled, the gentlest first."""
-    n, ninputs = plant.B.shape[1] - 1, plant.B.shape[2]
-    fields = np.pad(
-        np.concatenate([plant.A[:, :-1, :-1], plant.B[:, :-1]], axis=2),
-        [(0, 0), (0, ninputs), (0, 0)],
-    )
-    with np.errstate(all="ignore"):
-        steps = np.exp(rate * dt) * expm(fields * dt)[:, :n]
-    for weight in (1e-3, 0.1, 10.0) if np.isfinite(steps).all() else ():
-        yield np.array([_lqr(step[:, :n], step[:, n:], None, weight) for step in steps])
-
-
-def steerable(A: Array, B: Array) -> Array:
-    """Orthonormal columns that span what the input can reach."""
-    reached, new = np.zeros((len(A), 0)), unit(B.T).T
-    while new.size and reached.shape[1] < len(A):
-        for _ in range(2):  # the second pass removes the rounding of the first
-            new = new - reached @ (reached.T @ new)
-        vectors, values, _ = np.linalg.svd(new, full_matrices=False)
-        fresh = vectors[:, values > 1e-9]
-        reached, new = np.c_[reached, fresh], A @ fresh
-    return reached
-
-
-def fixed_growth(A: Array, B: Array) -> float:
-    """The largest real part among the eigenvalues that no gain can move."""
-    rest = null_space(steerable(A, B).T)
-    return float(np.linalg.eigvals(rest.T @ A @ rest).real.max(initial=-np.inf))
-
-
-def _lqr(A: Array, B: Array, shift: float | None, weight: float) -> Array:
-    """F for u = F x that moves every eigenvalue it can to the left of -shift.
-
-    With no shift, time is discrete, and they move into the unit circle.
-    """
-    reached = steerable(A, B)
-    if not reached.size:
-        return 0 * B.T
-    A, B, identity = reached.T @ A @ reached, reached.T @ B, np.eye(reached.shape[1])
-    Q, R = weight * identity, np.eye(B.shape[1])
-    try:
-        if shift is None:
-            P = solve_discrete_are(A, B, Q, R)
-            return -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A) @ reached.T
-        return -B.T @ solve_continuous_are(A + shift * identity, B, Q, R) @ reached.T
-    except (ValueError, np.linalg.LinAlgError):
-        return 0 * B.T @ reached.T  # barely controllable: leave it to the rounds

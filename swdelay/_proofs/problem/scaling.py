@@ -5,55 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag, solve_continuous_lyapunov
 
-from .._base import Array
-from .._engine import Region
-from .._model import Contest, Law
-from .loop import Loop
+from ..._base import Array
+from ..._engine import Region
+from ..._model import Contest, Law, law_parts
+from ..solver.forms import Cell, padded, symmetric, unit
+from ..solver.zones import Zone
+from .loop import CentredLoop
 
 # Changing coordinates multiplies rounding by this at most, which the margins cover.
 _MOST_DISTORTION = 1e4
 
 
-class Cell(NamedTuple):
-    """The z at which every faces[k] . z and every z' forms[k] z is at least zero."""
-
-    faces: Array  # (face, z), of unit norm
-    forms: Array  # (form, z, z), of unit norm
-
-    def meet(self, *others: "Cell") -> "Cell":
-        """The intersection."""
-        return Cell(*(np.concatenate(parts) for parts in zip(self, *others, strict=True)))
-
-    def beyond(self, guard: int) -> "Cell":
-        """The far side of one guard. A law's guards are all faces or all forms."""
-        return Cell(-self.faces[guard : guard + 1], -self.forms[guard : guard + 1])
-
-    def flat(self) -> Array:
-        """The guards as rows, each ending in its value at the origin."""
-        return self.forms.reshape(len(self.forms), -1) if len(self.forms) else self.faces
-
-    def at_origin(self) -> Array:
-        return np.concatenate([self.faces[:, -1], self.forms[:, -1, -1]])
-
-    def holds_origin(self) -> bool:
-        return bool((self.at_origin() >= 0).all())
-
-    def curves_through_origin(self) -> bool:
-        """Whether a guard through the origin is neither flat nor a cone."""
-        return bool(self.forms[self.forms[:, -1, -1] == 0, -1].any())
-
-    def rising(self, fields: Array) -> "Cell":
-        """Where the only guard does not fall, for each of the fields (..., z, z)."""
-        if len(self.faces):
-            return Cell(self.faces[0] @ fields, self.forms)
-        return Cell(self.faces, 2 * symmetric(self.forms[0] @ fields))
-
-    def seen_through(self, view: Array) -> "Cell":
-        """The w for which view w is in the cell."""
-        return Cell(self.faces @ view, symmetric(view.T @ self.forms @ view))
-
-
-class Plant(NamedTuple):
+class ScaledPlant(NamedTuple):
     """dz/ds = A[i] z + B[i] v, for u = input_units v and s = speed t.
 
     The state is x, with (x - centre, 1) = T z.
@@ -69,7 +32,12 @@ class Plant(NamedTuple):
     input_units: Array
     speed: float
     centre: Array
-    aims: Array  # (mode, z less its last entry), as in Loop
+    aims: Array  # (mode, z less its last entry), as in CentredLoop
+
+    @property
+    def opaque(self) -> str | None:
+        """Why a proof must allow for any mode at any state, if it must."""
+        return law_parts(self.law).opaque
 
     def fields(self, gains: Array) -> Array:
         """The loop under v = gains[i] (z[:-1] - aims[i]), for a stack of such gains."""
@@ -79,6 +47,14 @@ class Plant(NamedTuple):
 
     def user_gains(self, gains: Array) -> Array:
         return self.input_units[:, None] * gains @ self.T_inverse[:-1, :-1]
+
+    def user_state(self, zone: Zone, w: Array) -> Array:
+        """The state at a point of a zone; of unit length where the length is free."""
+        x = (self.T @ zone.basis @ w)[:-1]
+        if not zone.is_cone:
+            return self.centre + x / (zone.basis[-1] @ w)
+        length = 1 / np.linalg.norm(x) if np.isinf(zone.reach) else zone.reach / 2
+        return self.centre + length * x
 
     def working_forms(self, forms: Array) -> Array:
         return symmetric(self.T.T @ forms @ self.T)
@@ -96,63 +72,46 @@ class Plant(NamedTuple):
         return symmetric(self.T_inverse.T @ forms @ self.T_inverse)
 
 
-def symmetric(matrices: Array) -> Array:
-    return (matrices + matrices.swapaxes(-1, -2)) / 2
-
-
-def unit(stack: Array) -> Array:
-    """Each entry over its norm; zeros stay."""
-    axes = tuple(range(1, stack.ndim))
-    peaks = abs(stack).max(axis=axes, keepdims=True, initial=0)
-    stack = stack / np.where(peaks > 0, peaks, 1)  # so that no square overflows
-    return stack / np.maximum(np.sqrt((stack**2).sum(axis=axes, keepdims=True)), 1)
-
-
-def padded(matrices: Array) -> Array:
-    """Matrices that act on x, as ones that act on z."""
-    return np.pad(matrices, [(0, 0)] * (matrices.ndim - 2) + [(0, 1), (0, 1)])
-
-
-def closed_plant(loop: Loop) -> Plant:
+def closed_plant(loop: CentredLoop) -> ScaledPlant:
     """The loop with no delay and no sampling, as a plant with no inputs."""
-    no_inputs = loop.system._B[:, :, :0]
+    no_inputs = loop.matrices.B[:, :, :0]
     return _working_plant(loop, loop.closed, no_inputs, loop.closed_drifts, 0.0)
 
 
-def open_plant(loop: Loop, rate: float) -> Plant:
+def open_plant(loop: CentredLoop, rate: float) -> ScaledPlant:
     """A loop with no gains yet, in a unit of time that also suits a decay `rate`."""
-    return _working_plant(loop, loop.system._A, loop.system._B, loop.closed_drifts, rate)
+    return _working_plant(loop, loop.matrices.A, loop.matrices.B, loop.closed_drifts, rate)
 
 
-def held_fields(loop: Loop, plant: Plant) -> tuple[Array, Array]:
+def held_fields(loop: CentredLoop, plant: ScaledPlant) -> tuple[Array, Array]:
     """The open fields (mode, z, z), and what mode j's command adds to mode i's: [i, j]."""
-    system = loop.system
-    free = padded(system._A)
+    free = padded(loop.matrices.A)
     free[:, :-1, -1] = loop.drifts
     commands = np.concatenate([loop.feedback, loop.biases[:, :, None]], axis=2)
-    pushes = np.pad(system._B, [(0, 0), (0, 1), (0, 0)])[:, None] @ commands
+    pushes = np.pad(loop.matrices.B, [(0, 0), (0, 1), (0, 0)])[:, None] @ commands
     return plant.working_fields(free), plant.working_fields(pushes)
 
 
-def _working_plant(loop: Loop, A: Array, B: Array, drifts: Array, rate: float) -> Plant:
-    system = loop.system
+def _working_plant(
+    loop: CentredLoop, A: Array, B: Array, drifts: Array, rate: float
+) -> ScaledPlant:
     speed = max(float(abs(np.linalg.eigvals(A)).max()), rate) or 1.0
     A, B = padded(A) / speed, np.pad(B, [(0, 0), (0, 1), (0, 0)]) / speed
     A[:, :-1, -1] = drifts / speed
     # A band that is not relative is a length, and may be the only one in the law.
-    lengths = loop.regions(widened=not isinstance(system._law, Contest))
+    lengths = loop.regions(widened=not isinstance(loop.matrices.law, Contest))
     units, input_units = _natural_units(A, B, lengths)
     A, B = A * units / units[:, None], B * input_units / units[:, None]
     # With inputs, the gains will reshape the loop, so there is nothing to round off yet.
     shape = np.eye(len(units)) if B.size else rounding_off(A[:, :-1, :-1])
     inverse = np.linalg.inv(shape)
     T = units[:, None] * shape
-    return Plant(
+    return ScaledPlant(
         inverse @ A @ shape,
         inverse @ B,
         [_cell(region, T) for region in loop.regions(widened=False)],
         [_cell(region, T) for region in loop.regions(widened=True)],
-        system._law,
+        loop.matrices.law,
         T,
         inverse / units,
         input_units,

@@ -4,11 +4,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._base import Array
-from .borders import Switch
-from .family import Family
-from .partition import Partition
-from .zones import Zone
+from ..._base import Array
+from ..problem.borders import Switch
+from ..problem.partition import Partition
+from ..solver.zones import Zone
+from .piecewise_quadratic import Family
 
 
 class Term(NamedTuple):

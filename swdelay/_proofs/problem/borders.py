@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Array
-from .._model import Contest, Ladder
-from .lmi import MARGIN, is_empty
-from .plant import Cell, Plant, unit
-from .polyhedra import HAIRLINE, span
-from .zones import Zone, pieces
+from ..._base import Array
+from ..._model import Contest, Ladder
+from ..solver.forms import Cell, unit
+from ..solver.polyhedra import HAIRLINE, span
+from ..solver.s_procedure import MARGIN, is_empty
+from ..solver.zones import Zone, pieces
+from .scaling import ScaledPlant
 
 MOST_MEETINGS = 300
 # A jump of V that passes for rounding must be small beside what V loses in crossing a
@@ -69,12 +70,12 @@ class Borders(NamedTuple):
     unlisted: str | None = None  # why there are no switches and meetings to go by
 
 
-def find_borders(plant: Plant) -> Borders:
+def find_borders(plant: ScaledPlant) -> Borders:
     """The switches and meetings of a plant's law."""
-    if plant.law._opaque:
-        return Borders([], [], [], plant.law._opaque)
-    if blur := _blur(plant):
-        return Borders([], [], [], blur)
+    if plant.opaque:
+        return Borders([], [], [], plant.opaque)
+    if reason := _too_fine(plant):
+        return Borders([], [], [], reason)
     groups = list(combinations(range(len(plant.A)), 2))
     if isinstance(plant.law, Ladder):
         groups = [(i, j) for i, j in groups if j == i + 1]
@@ -100,7 +101,7 @@ def find_borders(plant: Plant) -> Borders:
     return Borders(switches, meetings, walls)
 
 
-def _blur(plant: Plant) -> str | None:
+def _too_fine(plant: ScaledPlant) -> str | None:
     """What is too fine in the law for a rise of V to be told from rounding."""
     for plain, widened in zip(plant.plain, plant.widened, strict=True):
         for cell in (plain, widened):
@@ -131,7 +132,7 @@ def _absorbs(larger: Meeting, smaller: Meeting) -> bool:
 
 
 def sliding_groups(
-    plant: Plant, borders: Borders, crossed: Callable[[Meeting], bool]
+    plant: ScaledPlant, borders: Borders, crossed: Callable[[Meeting], bool]
 ) -> Groups:
     """The groups of modes among which sliding, or chatter in a band, is not ruled out."""
     law, modes = plant.law, tuple(range(len(plant.A)))
@@ -148,7 +149,9 @@ def sliding_groups(
     return tuple(dict.fromkeys(groups))
 
 
-def risky_when_held(plant: Plant, borders: Borders, free: Array, pushes: Array) -> Groups:
+def risky_when_held(
+    plant: ScaledPlant, borders: Borders, free: Array, pushes: Array
+) -> Groups:
     """The groups at whose border a held command may act unlike the continuous one.
 
     That needs commands that differ there, and a state that stays: by a slide, or because
@@ -191,7 +194,7 @@ def is_crossed(meeting: Meeting, fields: Array) -> bool:
     return is_empty(zone)
 
 
-def inhabited(cell: Cell) -> list[Zone]:
+def nonempty_pieces(cell: Cell) -> list[Zone]:
     """The pieces of a cell, less the curved ones that are provably empty."""
     return [zone for zone in pieces(cell) if not (len(cell.forms) and _is_void(zone))]
 
@@ -200,11 +203,11 @@ def _is_void(zone: Zone) -> bool:
     return (zone.size == 1 or len(zone.equalities) > 0) and is_empty(zone)
 
 
-def _meetings(plant: Plant, modes: tuple[int, ...]) -> list[Meeting]:
+def _meetings(plant: ScaledPlant, modes: tuple[int, ...]) -> list[Meeting]:
     first, *others = (plant.plain[mode] for mode in modes)
     wall = _wall(first, others[0]) if len(others) == 1 else None
     shared = first.meet(*others)
-    return [Meeting(modes, zone, wall, shared) for zone in inhabited(shared)]
+    return [Meeting(modes, zone, wall, shared) for zone in nonempty_pieces(shared)]
 
 
 def _wall(one: Cell, other: Cell) -> Cell | None:
@@ -215,7 +218,7 @@ def _wall(one: Cell, other: Cell) -> Cell | None:
     return None
 
 
-def _band_switches(plant: Plant) -> Iterator[Switch]:
+def _band_switches(plant: ScaledPlant) -> Iterator[Switch]:
     """A mode ends on a guard of its widened region, inside another's plain region."""
     law, size = plant.law, len(plant.T)
     for old, new in permutations(range(len(plant.A)), 2):
@@ -231,11 +234,11 @@ def _band_switches(plant: Plant) -> Iterator[Switch]:
             # At a tie between rivals, the state may leave by one's guard and enter another.
             rivals = range(len(plant.A) - 1) if isinstance(law, Contest) else ()
             exits = beyond, *(plant.widened[old].beyond(k) for k in rivals if k != guard)
-            for zone in inhabited(surface):
+            for zone in nonempty_pieces(surface):
                 yield Switch(old, new, zone, drop, surface, exits)
 
 
-def _exits(plant: Plant, old: int, new: int) -> list[int]:
+def _exits(plant: ScaledPlant, old: int, new: int) -> list[int]:
     """The guards of the old mode through which the new one might be entered."""
     law, cell = plant.law, plant.widened[old]
     if isinstance(law, Contest):

@@ -1,0 +1,1 @@
+"""The searches for a proof that a given loop is stable."""

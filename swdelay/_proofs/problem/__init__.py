@@ -1,0 +1,1 @@
+"""The loop to prove: its equilibrium, its units, its regions and their borders."""
