@@ -9,8 +9,13 @@ from numpy.typing import ArrayLike
 
 from .._base import Progress
 from .._base import checks as check
-from .._control import Controller, check_controller
-from .._model import SwitchedSystem, check_system, starting_point
+from .._control import (
+    Controller,
+    check_controller,
+    check_reference,
+    interface_of,
+)
+from .._model import SwitchedSystem, check_system, starting_point, system_parts
 from .ends import Crossings, End, last_settling
 from .linear_loop import LinearLoop
 from .settling import Trials, linear_loops, resting_loops
@@ -111,13 +116,13 @@ def delay_margin(
                 f"{max_delay:g}"
             )
     if reference is not None:
-        width = len(controller._interface.tracked)
+        width = len(interface_of(controller).tracked)
         reference = check.vector(reference, width, "reference", fill=True)
-        controller._check_reference(reference[None], final=True)
+        check_reference(controller, reference[None], final=True)
     x, _ = starting_point(system, initial_state, None, "initial_")
 
     loops = linear_loops(system, controller, reference)
-    laws = system.law, getattr(controller, "model", system).law
+    laws = system.law, (interface_of(controller).model or system).law
     bounded = controller.limits is not None and np.isfinite(controller.limits).any()
     if laws == (None, None) and not bounded:
         return _report(_exact_ends(loops[0], starts), system, starts, None)
@@ -130,9 +135,10 @@ def delay_margin(
 
 def _starting_delays(system: SwitchedSystem, controller: Controller) -> list[float]:
     """The plant's own delay, and the one that makes its round trip the expected one."""
-    own, expected = float(system._delays.min()), 0.0
-    if controller._compensates:
-        expected = controller._interface.lookback - (system._round_trips.max() - own)
+    interface, parts = interface_of(controller), system_parts(system)
+    own, expected = float(parts.delays.min()), 0.0
+    if interface.compensates:
+        expected = interface.lookback - (parts.round_trips.max() - own)
     return (
         [own] if np.isclose(own, expected, 1e-12, 0) else [own, max(float(expected), 0.0)]
     )
@@ -161,13 +167,14 @@ class _Search:
         starts: list[float],
         duration: float | None,
     ) -> None:
+        interface, parts = interface_of(controller), system_parts(system)
         self._dt, self._starts, self._duration = controller.dt, starts, duration
-        self._beyond = system._round_trips.max() - starts[0]
-        self._compensated = controller._interface.lookback * controller._compensates
+        self._beyond = parts.round_trips.max() - starts[0]
+        self._compensated = interface.lookback if interface.compensates else 0.0
         self._modes = [(loop, Crossings(loop)) for loop in loops]
         rates, decays = [], []
         for loop, crossings in self._modes:
-            rates += [*crossings.frequencies, *abs(np.linalg.eigvals(system._A[loop.mode]))]
+            rates += [*crossings.frequencies, *abs(np.linalg.eigvals(parts.A[loop.mode]))]
             stable = [loop.decay_rate(delay) for delay in starts if loop.is_stable(delay)]
             decays.append(max(stable) if stable else crossings.frequencies.min(initial=inf))
         rates = [rate for rate in rates if rate > 1e-7 * max(rates)]  # not the integrators
@@ -256,7 +263,7 @@ def _report(
     else:
         lines = [f"The loop settles for delays from {lowest:.4g} to {highest:.4g}."]
     if np.ndim(system.delay):
-        gaps = ", ".join(f"{gap:g}" for gap in system._delays - starts[0])
+        gaps = ", ".join(f"{gap:g}" for gap in system.delay - starts[0])
         lines.append(f"That is the shortest delay; the inputs' are longer by [{gaps}].")
     if system.output_delay:
         lines.append(f"The output_delay of {system.output_delay:g} comes on top.")
@@ -280,7 +287,7 @@ def _report(
     if trials is None:
         lines.append("This is exact for the sampled loop, from any state.")
     else:
-        runs = f"{len(stops)} run" + "s" * (len(stops) > 1)
+        runs = f"{len(stops)} runs" if len(stops) > 1 else "1 run"
         lines.append(
             f"This is evidence from simulation ({runs} from one state), not a proof."
         )

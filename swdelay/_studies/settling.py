@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._base import Array
-from .._control import Controller
-from .._model import FunctionLaw, SwitchedSystem
-from .._runs import SwitchedResponse, closed_loop_response
+from .._control import Controller, interface_of
+from .._model import FunctionLaw, SwitchedSystem, system_parts
+from .._runs import SwitchedResponse, closed_loop_response, run_details
 from .linear_loop import LinearLoop
 
 _POINTS = 8000  # reported by a run
@@ -22,7 +22,7 @@ def linear_loops(
     system: SwitchedSystem, controller: Controller, reference: Array | None
 ) -> list[LinearLoop]:
     """The loop in each mode. A model with other modes may be in any of its own."""
-    own = controller._interface.nmodes
+    own = interface_of(controller).nmodes
     pairs = product(range(system.nmodes), range(own))
     return [
         LinearLoop(system, controller, i, j, reference)
@@ -39,8 +39,8 @@ def resting_loops(
 ) -> list[LinearLoop]:
     """Those that can rest. A wrong model may do so in another mode than the plant."""
     resting = [loop for loop in loops if _can_rest(loop, system, controller)]
-    model = getattr(controller, "model", system)
-    if controller._interface.nmodes != system.nmodes or _same(model, system):
+    model = interface_of(controller).model or system
+    if interface_of(controller).nmodes != system.nmodes or _same(model, system):
         return resting
     places = {loop.mode: loop.rest.state for loop in resting if loop.rest}
     for i, j in permutations(range(system.nmodes), 2):
@@ -52,9 +52,10 @@ def resting_loops(
 
 
 def _same(model: SwitchedSystem, system: SwitchedSystem) -> bool:
+    one, other = system_parts(model), system_parts(system)
     return model.law is system.law and all(
-        np.array_equal(getattr(model, name), getattr(system, name))
-        for name in ("_A", "_B", "_C", "_D", "offsets")
+        np.array_equal(getattr(one, name), getattr(other, name))
+        for name in ("A", "B", "C", "D", "offsets")
     )
 
 
@@ -70,7 +71,7 @@ def _can_rest(loop: LinearLoop, system: SwitchedSystem, controller: Controller) 
 
 def _lasts(system: SwitchedSystem, mode: int, x: Array) -> bool:
     try:
-        return system._law._select(x, mode) == mode
+        return system_parts(system).switching.select(x, mode) == mode
     except ValueError:  # a gap in the law
         return False
 
@@ -79,7 +80,7 @@ def _on_border(system: SwitchedSystem, loop: LinearLoop) -> bool:
     """Whether a loop may rest where its mode ends, so that no band lies round it."""
     if loop.rest is None or isinstance(system.law, FunctionLaw):
         return True
-    region, x = system._law._widened[loop.mode], loop.rest.state
+    region, x = system_parts(system).switching.widened[loop.mode], loop.rest.state
     return bool((abs(region.values(x)) <= 1e-6 * region.magnitudes(x)).any())
 
 
@@ -90,7 +91,7 @@ def _inside_limits(controller: Controller, commands: Array) -> bool:
 
 def _keeps_to(controller: Controller, mode: int, predictions: Any, commands: Array) -> bool:
     """Whether rows of predictions are all in a mode, and of commands inside the limits."""
-    model = getattr(controller, "model", None)
+    model = interface_of(controller).model
     return _inside_limits(controller, commands) and (
         model is None
         or model.law is None
@@ -154,7 +155,7 @@ class Trials:
             quarters = _quarters(run.x if self._system.nstates else run.u)
             second, third, last = np.ptp(quarters, axis=2).max(axis=0)
             if last < _AT_REST:
-                return not _runs_away(run._predictions)
+                return not _runs_away(run_details(run).predictions)
             # Once it has stopped switching, its mode decides, however slow the decay.
             staying = [loop for loop in self._resting if self._stays_in(loop, run)]
             verdicts = {loop.is_stable(delay) for loop in staying}
@@ -186,7 +187,7 @@ class Trials:
 
     def _run(self, delay: float, duration: float) -> SwitchedResponse | None:
         system, times = self._system, np.linspace(0, duration, _POINTS)
-        plant = system.replace(delay=system._delays - system._delays.min() + delay)
+        plant = system.replace(delay=system.delay - np.min(system.delay) + delay)
         self.stops[delay] = None
         try:
             with _HUSH:
@@ -204,7 +205,7 @@ class Trials:
 
     def _stays_in(self, loop: LinearLoop, run: SwitchedResponse) -> bool:
         """Whether the second half of a run was that of a linear loop."""
-        half, predictions = _POINTS // 2, run._predictions
+        half, predictions = _POINTS // 2, run_details(run).predictions
         return (
             bool((run.modes[half:] == loop.mode).all())
             and not (run.switch_times > run.t[half]).any()

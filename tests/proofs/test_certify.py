@@ -8,6 +8,7 @@ from independent import mode, past_exit
 from scipy.linalg import solve_continuous_lyapunov
 
 import swdelay as sd
+from swdelay._proofs.solver import s_procedure
 
 PRODUCT = np.array([[0, 0.5], [0.5, 0]])  # the form x1 x2
 HALVES = [([[0, 1]], [0]), ([[0, -1]], [0])]
@@ -175,14 +176,12 @@ def test_a_stiff_loop_gets_the_rate_of_its_slow_pole():
 
 
 def test_a_solver_that_claims_success_is_not_believed(monkeypatch):
-    import cvxpy as cp
+    def claim_success(squares, prices, A, b, cones):
+        return np.ones(len(prices)), np.ones(len(b))  # the last unknown is the margin
 
-    def claim_success(problem, *args, **options):
-        for variable in problem.variables():
-            variable.value = np.ones(variable.shape)
-        problem._status = cp.OPTIMAL
-
-    monkeypatch.setattr(cp.Problem, "solve", claim_success)
+    assert certify(SPIRALS[::-1], by_quadrant())
+    monkeypatch.setattr(s_procedure, "_minimise", claim_success)
+    assert not certify(SPIRALS[::-1], by_quadrant())
     assert not certify(SPIRALS, by_quadrant())
 
 
