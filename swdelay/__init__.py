@@ -38,7 +38,7 @@ from ._runs import (
     ideal_response,
     open_loop_response,
 )
-from ._studies import delay_margin, frequency_response, sweep
+from ._studies import delay_margin, fit_model, frequency_response, sweep
 
 __all__ = [
     "Certificate",
@@ -64,6 +64,7 @@ __all__ = [
     "design_gains",
     "design_observer",
     "design_switching",
+    "fit_model",
     "frequency_response",
     "ideal_response",
     "max_sample_time",
