@@ -14,30 +14,13 @@ from bdsim.run_sim import Options
 
 from swdelay._base import checks as check
 
-from ._adapter.compiling import compile_if_edited, refresh
-from ._adapter.subsystems import own_plug
-from ._bdsim_solver.timeline import Timeline
-from ._building.diagram import Diagram
+from ._adapter.compiling import refresh
+from ._adapter.runs import Request, allow_parameters
+from ._building.diagram import Diagram, reserved
 from ._building.factories import add_factories
-from ._lowering import NotLowerable
-from ._running import Attempt
-from .controller import Controller
-from .delayline import DelayLine
-from .gainscheduler import GainScheduler
-from .modeselector import ModeSelector
-from .observer import Observer
-from .predictor import Predictor
-from .switchedplant import SwitchedPlant
+from ._common.parameters import OUR_BLOCKS
+from ._running import simulate
 
-BLOCKS: tuple[Any, ...] = (
-    SwitchedPlant,
-    ModeSelector,
-    DelayLine,
-    Predictor,
-    GainScheduler,
-    Controller,
-    Observer,
-)
 _TOOLBOXES = ("roboticstoolbox", "machinevisiontoolbox")
 # Programs that run a user's code, and whose command line is their own.
 _HOSTS = re.compile(
@@ -77,11 +60,11 @@ class BDSim(bdsim.BDSim):
             options.setdefault("hold", False)  # nobody is there to close the figures
         super().__init__(banner, ":".join(names), load, toolboxes, **options)
 
-    def blockdiagram(self, *args: Any, **options: Any) -> Any:
+    def blockdiagram(self, name: str | None = None) -> Any:
         """A new, empty diagram."""
-        diagram = super().blockdiagram(*args, **options)
-        diagram.__class__ = Diagram
-        add_factories(diagram, BLOCKS)
+        diagram = Diagram(name=name)
+        diagram.runtime = self
+        add_factories(diagram, OUR_BLOCKS)
         return diagram
 
     def run(
@@ -97,9 +80,11 @@ class BDSim(bdsim.BDSim):
     ) -> Any:
         """Run a diagram, and return bdsim's log. Its ``solver`` says what ran.
 
-        With no `solver`, swdelay's exact engine runs the diagram if it can; if not, a
-        warning names the block in the way, and bdsim's solver does. ``"exact"`` makes that
-        an error, and any other name is bdsim's solver. The other arguments are bdsim's.
+        With no `solver`, swdelay's engine runs the diagram if it can; if not, a warning
+        names the block in the way, and bdsim's solver does. The engine's runs are
+        ``"exact"``, or ``"approximate"`` if some Python could only be sampled.
+        ``solver="exact"`` refuses anything less, and any other name is bdsim's solver.
+        The other arguments are bdsim's. Threads that run one diagram take turns.
 
         Examples
         --------
@@ -112,77 +97,19 @@ class BDSim(bdsim.BDSim):
         >>> out.solver, bool(abs(out.x[-1, 0] - (1 - np.exp(-1))) < 1e-14)
         ('exact', True)
         """
-        attempt = Attempt(solver)
-        out = self._attempt(attempt, bd, T, dt, max_step, solver_args, *args, **options)
-        out["solver"] = attempt.solver
-        return attempt.deliver(bd, out)
-
-    def _attempt(
-        self,
-        attempt: Attempt,
-        bd: Any,
-        T: Any,
-        dt: Any,
-        max_step: Any,
-        *args: Any,
-        **options: Any,
-    ) -> Any:
-        """bdsim's `run`, which hands its `solver` on to `_make_context`."""
         check.instance(bd, BlockDiagram, "bd", "make one with blockdiagram()")
         check.number(T, "T")
-        if type(bd) is BlockDiagram:  # from bdsim's own simulator
-            bd.__class__, bd._edited = Diagram, True
-        compile_if_edited(bd)
-        if options.get("watch") is not None:
-            options["watch"] = [own_plug(bd, each) for each in options["watch"]]
-        asked = attempt.solver
-        try:
-            log = super().run(bd, T, dt, max_step, attempt, *args, **options)
-        except NotLowerable as obstacle:  # which showed only in the course of the run
-            attempt.solver, bd._on_engine = asked, False
-            attempt.fall_back(bd, obstacle)
-            log = super().run(bd, T, dt, max_step, attempt, *args, **options)
-        finally:
-            bd._on_engine = False
-        for block in bd.blocklist:
-            if isinstance(block, Controller) and attempt.failure is None:
-                block._check_last_reference()
-        return log
-
-    def _record_sample_and_service_hooks(
-        self, bd: Any, simstate: Any, *args: Any, **options: Any
-    ) -> bool:
-        """Where bdsim takes a row. At the first, the engine takes them all."""
-        if not getattr(bd, "_on_engine", False):
-            return bool(
-                super()._record_sample_and_service_hooks(bd, simstate, *args, **options)
-            )
-        simstate.swdelay_attempt.proceed()
-        return False
-
-    def _interval_hybrid(self, bd: Any, *args: Any) -> Any:
-        return (
-            None
-            if getattr(bd, "_on_engine", False)
-            else super()._interval_hybrid(bd, *args)
-        )
+        request = Request.of(T, dt, max_step, solver, solver_args, *args, **options)
+        with reserved(bd, checked=bool(request.option(self, "check"))) as diagram:
+            outcome = simulate(self, diagram, request)
+        outcome.log["solver"] = outcome.solver
+        return outcome.deliver(diagram, outcome.log)
 
     def update_parameters(self, bd: Any, values: dict[str, Any] | None = None) -> None:
         """Apply `setparam=` and ``--set``, as `run` does before it starts the blocks."""
-        for block in bd.blocklist:
-            block._running = False  # bdsim clears this only when it closes figures
+        allow_parameters(bd)
         super().update_parameters(bd, values)
         refresh(bd)
-        context = self._get_context()
-        if context is not None and context.bd is bd and context.simstate.t is None:
-            context.simstate.swdelay_attempt.choose(bd, context.simstate)
-
-    def _make_context(self, bd: Any, simstate: Any, *args: Any, **options: Any) -> Any:
-        """The first step of a run."""
-        simstate.swdelay_attempt = attempt = simstate.solver
-        simstate.solver = attempt.solver or "RK45"
-        simstate.swdelay_timeline = Timeline(bd, simstate, self)
-        return super()._make_context(bd, simstate, *args, **options)
 
 
 def _in_a_test() -> bool:

@@ -64,7 +64,7 @@ class DelayLine(LineOnSolver, Parametrised, SampledBlock):
         self.clock, self.delay = clock, delay
         self.history, self.interpolation = history, interpolation
         self.variable, self.tolerance = variable, tolerance
-        inputs = ("signal", "jitter")[: 1 + self.variable]
+        inputs = ("signal", "jitter") if self.variable else ("signal",)
         ports = {"nin": len(inputs), "inames": inputs, "onames": ("delayed",)}
         super().__init__(clock or OwnClock(0), ndstates=1, **(ports | blockargs))
         if clock is not None:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from swdelay._base import Array
 from swdelay._model import SwitchedSystem, check_gain_entries, lone_gains, signed_gains
 
+from ._adapter import wires_into
 from ._common.parameters import Parameter, Parametrised, check_option
 from ._common.wiring import connected, read_mode, read_vector
 
@@ -62,7 +63,7 @@ class GainScheduler(Parametrised, FunctionBlock):
 
     def _fit(self, nstates: int) -> Array:
         """Read the gains as the nearest plant or predictor would, if there is one."""
-        for block in connected(self) if hasattr(self, "_input_wires") else ():
+        for block in connected(self) if wires_into(self) else ():
             system = getattr(block, "system", None)
             if isinstance(system, SwitchedSystem) and system.nstates == nstates:
                 with suppress(ValueError):

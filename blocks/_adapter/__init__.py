@@ -27,6 +27,7 @@ from .attributes import (
     wires_from,
     wires_into,
 )
+from .diagram import is_numeric
 from .protocols import Block, Clock, CompiledDiagram, Plug, RunState, Wire
 
 __all__ = [
@@ -42,6 +43,7 @@ __all__ = [
     "event_direction",
     "has_term",
     "input_names",
+    "is_numeric",
     "is_shown",
     "name_states",
     "output_names",

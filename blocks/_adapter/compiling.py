@@ -25,7 +25,7 @@ def refresh(diagram: Any) -> None:
 
 def compile_if_edited(diagram: Any) -> None:
     """Compile a diagram that has not been, or that has gained blocks or wires since."""
-    if not diagram.compiled or getattr(diagram, "_edited", False):
+    if not diagram.compiled or diagram.edited:
         _compile_quietly(diagram)
 
 

@@ -28,8 +28,10 @@ class Clock(Protocol):
     T: float
     offset: float
     blocklist: list["Block"]
+    statenames: list[str]
 
     def time(self, k: int) -> float: ...
+    def getlog(self, simstate: "RunState") -> tuple[Any, Any]: ...
 
 
 class Block(Protocol):

@@ -9,6 +9,7 @@ import numpy as np
 from swdelay._base import Array
 from swdelay._engine import LoopDriver, Plan, Stopped
 
+from .._adapter import RunState
 from .._common.tick import Tick
 from .._common.wiring import read_vector
 from .timeline import SAMPLE, OnTimeline
@@ -29,7 +30,7 @@ class TickingOnSolver(OnTimeline):
         super().compile()
         self.reset()
 
-    def start(self, simstate: Any) -> None:
+    def start(self, simstate: RunState) -> None:
         timeline, plan = self._join(simstate), Plan()
         tick = self._state(plan)
         tasks = [plan.on_request(part.operations) for part in (tick.decide, tick.advance)]

@@ -7,12 +7,13 @@ from bdsim.blocks.sources import Constant, State_S
 
 from swdelay._base import checks as check
 
+from .._adapter import CompiledDiagram, Plug
 from .._common.wiring import connected, feeds_through
 
 _SHORTEST_PERIOD = 1e-5  # ten times the gap within which bdsim joins events
 
 
-def warn_of_limits(diagram: Any, duration: float) -> None:
+def warn_of_limits(diagram: CompiledDiagram, duration: float) -> None:
     """Warn at the start of a run."""
     shortest = min([duration, *_periods(diagram)])
     if 0 < shortest < _SHORTEST_PERIOD:
@@ -33,13 +34,13 @@ def warn_of_time_unit(evidence: str) -> None:
     )
 
 
-def shortest_time(diagram: Any, duration: float) -> float:
+def shortest_time(diagram: CompiledDiagram, duration: float) -> float:
     """The least of a run's duration, its clocks' periods and its lines' delays."""
     delays = [b.delay for b in diagram.blocklist if b.type == "delayline" and b.delay > 0]
     return float(min([duration, *_periods(diagram), *delays]))
 
 
-def _periods(diagram: Any) -> list[float]:
+def _periods(diagram: CompiledDiagram) -> list[float]:
     return [clock.T for clock in diagram.clocklist]
 
 
@@ -52,7 +53,7 @@ def _late(block: Any) -> bool:
     return isinstance(block, Event)
 
 
-def _held(plug: Any) -> bool:
+def _held(plug: Plug) -> bool:
     """Whether a signal changes only at ticks and when samples come out of a line."""
     block = plug.block
     if feeds_through(plug):

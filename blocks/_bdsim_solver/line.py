@@ -10,6 +10,7 @@ from swdelay._base import Array
 from swdelay._base import checks as check
 from swdelay._model import signals
 
+from .._adapter import Block, RunState
 from .._common.wiring import pull
 from .sample_queue import Transport
 from .timeline import BEFORE, RELEASE, SAMPLE, OnTimeline
@@ -24,7 +25,7 @@ class LineOnSolver(OnTimeline):
         super().compile()
         self._shape = None
 
-    def start(self, simstate: Any) -> None:
+    def start(self, simstate: RunState) -> None:
         timeline = self._join(simstate)
         if self._needs_engine:
             raise ValueError(
@@ -98,5 +99,5 @@ class LineOnSolver(OnTimeline):
             )
 
 
-def _initial_state(block: Any) -> Any:
+def _initial_state(block: Block) -> Any:
     return block.getstate0() if block.hasstate else None

@@ -9,7 +9,9 @@ from bdsim.crossing import CrossingMixin
 from swdelay._base import Array
 from swdelay._base import checks as check
 from swdelay._engine import LARGEST, NONE, Halt, Stopped
+from swdelay._model import system_parts
 
+from .._adapter import RunState, wires_from
 from .._common.wiring import feeds_through, read_mode, read_vector, readers
 from .plant_motion import Tracker, mode_field
 from .selector import SelectorOnSolver
@@ -26,7 +28,7 @@ class PlantOnSolver(OnTimeline, CrossingMixin):
     _excess_at_start: float  # of the solver's present interval
     _last_step: tuple[float, Array, Array]  # its time, state and input
 
-    def start(self, simstate: Any) -> None:
+    def start(self, simstate: RunState) -> None:
         self._join(simstate)
         system = self._system_to_track()
         self._tracker = system and Tracker(system, self.x0, simstate.T)
@@ -45,12 +47,12 @@ class PlantOnSolver(OnTimeline, CrossingMixin):
             x = tracker.settled(x)
         if self.external_mode:
             return [x]
-        system = self.system
+        parts = system_parts(self.system)
         mode = tracker.mode if tracker else self._mode_at(x, inputs)
-        y = system._C[mode] @ x
+        y = parts.C[mode] @ x
         # In a loop through x the block is asked once before its input is known.
         if self._feeds_through(2) and inputs[0] is not None:
-            y = y + system._D[mode] @ np.nan_to_num(self._u(inputs))
+            y = y + parts.D[mode] @ np.nan_to_num(self._u(inputs))
         return [x, mode, y]
 
     def deriv(self, t: float, inputs: list[Any], x: Array) -> Array:
@@ -62,7 +64,7 @@ class PlantOnSolver(OnTimeline, CrossingMixin):
         return self._tracker.field(x, u)
 
     def crossing_event(
-        self, tag: Any, t: float, y: Any, states: Any, simstate: Any
+        self, tag: Any, t: float, y: Any, states: Any, simstate: RunState
     ) -> None:
         """Take up the next motion."""
         if abs(states[self]).max() > LARGEST / 2:
@@ -124,11 +126,12 @@ class PlantOnSolver(OnTimeline, CrossingMixin):
         """A block whose continuous state depends at once on this plant's mode, if any."""
         waiting = [s[0] for s in self._selectors() if s._leader is not None]
         if not self.external_mode:
-            maps = np.concatenate([self.system._C, self.system._D], axis=2)
-            waiting += [self[1], self[2]][: 1 + bool((maps != maps[0]).any())]
+            parts = system_parts(self.system)
+            maps = np.concatenate([parts.C, parts.D], axis=2)
+            waiting += [self[1], self[2]] if (maps != maps[0]).any() else [self[1]]
         seen = set()
         for plug in waiting:
-            for wire in plug.block._output_wires[plug.port]:
+            for wire in wires_from(plug):
                 block = wire.end.block
                 if block.blockclass == "continuous" and (block, wire.end.port) != (self, 1):
                     return block
@@ -141,7 +144,7 @@ class PlantOnSolver(OnTimeline, CrossingMixin):
         """The mode, where no memory of the motion is needed or to be had."""
         if self.external_mode:
             return read_mode(inputs[1], self.system.nmodes)
-        return self._probed(self.system._law._select(x, None))
+        return self._probed(system_parts(self.system).switching.select(x, None))
 
     def _u(self, inputs: list[Any]) -> Array:
         return read_vector(inputs[0], self.system.ninputs, "the input u")

@@ -12,7 +12,7 @@ import numpy as np
 
 from swdelay._base import Array, Indices
 from swdelay._engine import NONE, ROUNDING, WIDENED, Halt, Runner
-from swdelay._model import FunctionLaw, Law, SwitchedSystem
+from swdelay._model import FunctionLaw, Law, SwitchedSystem, law_parts, system_parts
 
 _DOUBLINGS = 14  # the tables' steps run from span / 2^14 up to the span
 _BARELY_INSIDE = -1e-300  # solvers take an exact zero for a crossing
@@ -21,8 +21,8 @@ _BARELY_INSIDE = -1e-300  # solvers take an exact zero for a crossing
 def excess(law: Law, mode: int, x: Array, ignored: Any = None) -> float:
     """Negative while the law keeps `mode` at x, and positive beyond."""
     if isinstance(law, FunctionLaw):
-        return -1.0 if law._select(x, mode) == mode else 1.0
-    region = law._widened[mode]
+        return -1.0 if law_parts(law).select(x, mode) == mode else 1.0
+    region = law_parts(law).widened[mode]
     values = region.values(x)
     if len(values) and values.max() > 0:
         values -= ROUNDING * region.magnitudes(x)
@@ -33,16 +33,19 @@ def excess(law: Law, mode: int, x: Array, ignored: Any = None) -> float:
 
 def mode_field(system: SwitchedSystem, mode: int, x: Array, u: Array) -> Array:
     """dX/dt in one mode."""
-    return system._A[mode] @ x + system._B[mode] @ u + system.offsets[mode]
+    parts = system_parts(system)
+    return parts.A[mode] @ x + parts.B[mode] @ u + parts.offsets[mode]
 
 
 class Tracker:
     """The present motion of a system: in `mode`, and sliding with `partner` unless NONE."""
 
     def __init__(self, system: SwitchedSystem, x: Array, span: float) -> None:
-        self.system, self.law = system, system._law
-        self.mode, self.partner = self.law._select(x, None), NONE
-        self.runner = Runner(system._dynamics, span / 2**_DOUBLINGS, _DOUBLINGS)
+        self.system, self.law = system, system_parts(system).law
+        self.mode, self.partner = law_parts(self.law).select(x, None), NONE
+        self.runner = Runner(
+            system_parts(system).dynamics, span / 2**_DOUBLINGS, _DOUBLINGS
+        )
         self._guard = NONE  # which of the mode's guards it slides on
 
     def field(self, x: Array, u: Array) -> Array:
@@ -76,13 +79,13 @@ class Tracker:
         outside = partner == NONE and self.excess(x, u) > 0
         start = self.settled(x)
         if outside and not isinstance(self.law, FunctionLaw):  # the solver overshot
-            start = self._onto(self.law._widened[mode].values(x).argmax(), x)
+            start = self._onto(law_parts(self.law).widened[mode].values(x).argmax(), x)
         self.runner.begin(start, mode)
         self.mode = self.runner.hold(u, mode, moment)
         self.partner = int(self.runner.flow.cursor.partner)
         if self.partner == NONE:
             if outside and self.mode == mode:  # only the solver's state crossed
-                self.mode = self.law._select(x, mode)
+                self.mode = law_parts(self.law).select(x, mode)
         elif {self.mode, self.partner} == {*before}:
             self.mode, self.partner = before
         else:
@@ -106,7 +109,7 @@ class Tracker:
         """The mode's field, the jump to the partner's, and the share of that jump."""
         own = mode_field(self.system, self.mode, x, u)
         jump = mode_field(self.system, self.partner, x, u) - own
-        normal = self.law._widened[self.mode].gradient(self._guard, x)
+        normal = law_parts(self.law).widened[self.mode].gradient(self._guard, x)
         push = normal @ jump
         return own, jump, float(-(normal @ own) / push) if push else 0.0, bool(push <= 0)
 
@@ -115,13 +118,13 @@ class Tracker:
         return guards.surface[slice(*guards.first[WIDENED, mode])]
 
     def _nearest_shared_guard(self, x: Array) -> int:
-        region = self.law._widened[self.mode]
+        region = law_parts(self.law).widened[self.mode]
         shared = np.isin(self._surfaces(self.mode), self._surfaces(self.partner))
         gaps = abs(region.values(x)) / np.maximum(region.magnitudes(x), 1e-300)
         return int(np.argmin(np.where(shared, gaps, inf)))
 
     def _onto(self, guard: Any, x: Array) -> Array:
-        region = self.law._widened[self.mode]
+        region = law_parts(self.law).widened[self.mode]
         for _ in range(3):
             normal = region.gradient(guard, x)
             if size := normal @ normal:

@@ -5,7 +5,9 @@ from typing import Any
 from bdsim.crossing import CrossingMixin
 
 from swdelay._base import Array
+from swdelay._model import law_parts
 
+from .._adapter import RunState
 from .._common.wiring import read_vector
 from .plant_motion import Tracker, excess
 from .timeline import SAMPLE, OnTimeline
@@ -24,7 +26,7 @@ class SelectorOnSolver(OnTimeline, CrossingMixin):
         # A plant that this selector watches knows more: its slides and its brief visits.
         self._leader: Tracker | None = None
 
-    def start(self, simstate: Any) -> None:
+    def start(self, simstate: RunState) -> None:
         timeline = self._join(simstate)
         if self.clock is not None:
             timeline.at(0.0, SAMPLE, self._remember)
@@ -37,7 +39,7 @@ class SelectorOnSolver(OnTimeline, CrossingMixin):
 
     def output(self, t: float, inputs: list[Any], x: Any) -> list[Any]:
         if not self._in_run():
-            return [self._probed(self.law._select(self._state(inputs[0]), None))]
+            return [self._probed(law_parts(self.law).select(self._state(inputs[0]), None))]
         if self._leader is not None:
             return [self._leader.mode]
         if self.clock is not None:
@@ -58,7 +60,7 @@ class SelectorOnSolver(OnTimeline, CrossingMixin):
         self._mode = self._select(self._timeline.read(self, 0))
 
     def _select(self, value: Any) -> int:
-        return self.law._select(self._state(value), self._mode)
+        return law_parts(self.law).select(self._state(value), self._mode)
 
     def _state(self, value: Any) -> Array:
-        return read_vector(value, self.law._nstates, "the input x")
+        return read_vector(value, law_parts(self.law).nstates, "the input x")

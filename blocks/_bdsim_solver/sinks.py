@@ -4,6 +4,8 @@ from typing import Any
 
 from bdsim.blocks.sinks import Event, Stop, Watch
 
+from .._adapter import CompiledDiagram, RunState
+
 _BARELY = 1e-300  # solvers take an exact zero for a crossing
 
 
@@ -17,7 +19,7 @@ class Alarm:
 
     terminal, direction, tag = True, 1.0, "side"
 
-    def __init__(self, signal: Any, block: Any, simstate: Any) -> None:
+    def __init__(self, signal: Any, block: Stop | Event, simstate: RunState) -> None:
         self._signal, self._block, self._simstate = signal, block, simstate
         self.name = block.name
         self._positive = False if isinstance(block, Stop) else None
@@ -39,7 +41,7 @@ class Alarm:
             self._block.event_handler(*context)
 
 
-def mend_sinks(diagram: Any, simstate: Any) -> None:
+def mend_sinks(diagram: CompiledDiagram, simstate: RunState) -> None:
     """Correct what the sinks have declared on starting."""
     detectors = simstate.crossing_detectors
     for k, (signal, block) in enumerate(detectors):

@@ -13,8 +13,18 @@ from math import floor
 from typing import TYPE_CHECKING, Any
 
 from swdelay._base import checks as check
-from swdelay._model import TIME_ROUNDING, Law
+from swdelay._model import TIME_ROUNDING, Law, law_parts
 
+from .._adapter import (
+    Block,
+    Clock,
+    CompiledDiagram,
+    Plug,
+    RunState,
+    present_states,
+    run_under_way,
+    set_present_states,
+)
 from .._common.wiring import connected, pull
 from .limits import shortest_time, warn_of_limits, warn_of_time_unit
 
@@ -27,11 +37,19 @@ _MOST_CROSSINGS = 500
 Action = Callable[[float], None]
 
 
+def timeline_of(simstate: RunState) -> "Timeline | None":
+    """The timeline that has been made for a run, if any."""
+    return vars(simstate).get("swdelay_timeline")
+
+
 class Timeline:
     """The agenda that all these blocks share in one run."""
 
-    def __init__(self, diagram: Any, simstate: Any, simulator: Any) -> None:
+    def __init__(
+        self, diagram: CompiledDiagram, simstate: RunState, simulator: Any
+    ) -> None:
         self.diagram, self.simstate, self._simulator = diagram, simstate, simulator
+        vars(simstate)["swdelay_timeline"] = self
         self._on_time = True
         self._side = 1  # of the present instant, on which inputs are read
         self._agenda: list[tuple[float, int, int, Action]] = []
@@ -45,7 +63,7 @@ class Timeline:
         """Call action(time) once."""
         heapq.heappush(self._agenda, (time, phase, next(self._order), action))
 
-    def at_ticks(self, clock: Any, phase: int, action: Action) -> None:
+    def at_ticks(self, clock: Clock, phase: int, action: Action) -> None:
         """Call action(time) at each of a clock's ticks after time 0."""
         ticks = count(max(1, floor(-clock.offset / clock.T + 1e-9) + 1))
 
@@ -55,11 +73,11 @@ class Timeline:
 
         self.at(clock.time(next(ticks)), phase, tick)
 
-    def read(self, block: Any, port: int) -> Any:
+    def read(self, block: Block, port: int) -> Any:
         """During an action: an input's value just after now, or just before in BEFORE."""
         return self.read_plug(block.inports[port])
 
-    def read_plug(self, plug: Any) -> Any:
+    def read_plug(self, plug: Plug) -> Any:
         """The same for an output."""
         assert self._states is not None
         # 3 * 0.3 is just short of 0.9, yet a step at 0.9 belongs to that tick.
@@ -70,7 +88,8 @@ class Timeline:
         """Whether the run is still under way."""
         if self._simulator is None:
             return True
-        return getattr(self._simulator._get_context(), "simstate", None) is self.simstate
+        run = run_under_way(self._simulator)
+        return run is not None and run[1] is self.simstate
 
     def begin(self) -> None:
         """Act at time 0, once all blocks have started."""
@@ -79,9 +98,9 @@ class Timeline:
             warn_of_limits(self.diagram, self.simstate.T)
             self._act(self.diagram.getstate0())
 
-    def __call__(self, t: float, simstate: Any) -> None:
+    def __call__(self, t: float, simstate: RunState) -> None:
         self._check_on_time(t)
-        self._act(self.diagram.continuous_state_vector(self.diagram._state_map))
+        self._act(self.diagram.continuous_state_vector(present_states(self.diagram)))
 
     def _check_on_time(self, t: float) -> None:
         """bdsim runs events that are close together at the time of the first."""
@@ -94,14 +113,14 @@ class Timeline:
                 warn_of_time_unit(f"it moved the event at t = {due:.9g} by {due - t:.2g}")
 
     def _act(self, continuous_state: Any) -> None:
-        before = self.diagram._state_map  # bdsim's clocks have ticked since
+        before = present_states(self.diagram)  # bdsim's clocks have ticked since
         after = self.diagram.state_map(continuous_state, self.simstate)
         due = []
         while self._agenda and self._agenda[0][0] <= self._now * (1 + TIME_ROUNDING):
             due.append(heapq.heappop(self._agenda))
         for time, phase, _, action in sorted(due, key=lambda entry: entry[1]):
             self._states, self._side = (before, -1) if phase == BEFORE else (after, 1)
-            self.diagram._state_map = self._states  # STATE and STATE_S read this
+            set_present_states(self.diagram, self._states)  # STATE and STATE_S read this
             action(time)
         self._states = None
         if self._agenda:
@@ -117,15 +136,17 @@ class Timeline:
             acting or not self.diagram.nstates or self.simstate.at_event_interval_start(t)
         )
 
-    def count_crossing(self, block: Any, t: float, law: Law, modes: set[int]) -> None:
+    def count_crossing(self, block: Block, t: float, law: Law, modes: set[int]) -> None:
         """Stop the run if crossings come too fast for it ever to finish."""
         self._crossings.append(t)
         full = len(self._crossings) == _MOST_CROSSINGS
         if full and t - self._crossings[0] < self.simstate.T / 100:
-            trouble = f"switches pile up among modes {sorted(modes)}; {law._advice}"
+            trouble = (
+                f"switches pile up among modes {sorted(modes)}; {law_parts(law).advice}"
+            )
             self.stop(block, f"At t = {t:.9g} {trouble}")
 
-    def stop(self, block: Any, message: str) -> None:
+    def stop(self, block: Block, message: str) -> None:
         """End the run early; bdsim returns what it has logged."""
         if self.simstate.stop is None:
             self.simstate.stop = block
@@ -148,14 +169,14 @@ class OnTimeline(_Block):
     _timeline: Timeline = None  # type: ignore[assignment]
     _modes_probed: set[int] | None = None  # while the diagram is linearised
 
-    def _join(self, simstate: Any) -> Timeline:
-        if not hasattr(simstate, "swdelay_timeline"):  # bdsim's own BDSim runs it
-            diagrams = [block.bd for block in connected(self)]
-            contexts = ((bd.runtime._get_context(), bd.runtime) for bd in diagrams)
-            running = ((c.bd, runtime) for c, runtime in contexts if c is not None)
+    def _join(self, simstate: RunState) -> Timeline:
+        timeline = timeline_of(simstate)
+        if timeline is None:  # bdsim's own BDSim runs it
+            simulators = (block.bd.runtime for block in connected(self))
+            running = ((run[0], s) for s in simulators if (run := run_under_way(s)))
             diagram, simulator = next(running, (self.bd, None))
-            simstate.swdelay_timeline = Timeline(diagram, simstate, simulator)
-        self._timeline = simstate.swdelay_timeline
+            timeline = Timeline(diagram, simstate, simulator)
+        self._timeline = timeline
         # In a SUBSYSTEM, bdsim leaves this pointing at a diagram that does not run.
         self.bd = self._timeline.diagram
         return self._timeline

@@ -1,22 +1,25 @@
 """bdsim's block diagram, with mends to how it is compiled, started and linearised."""
 
 import re
-from dataclasses import astuple
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
+from threading import RLock
 from typing import Any
-from uuid import uuid4
+from weakref import WeakKeyDictionary
 
-import numpy as np
 from bdsim.blockdiagram import BlockDiagram
-from bdsim.signature import Signature
+from bdsim.exceptions import BlockRuntimeError
 
 from swdelay._base import checks as check
 
-from .._adapter.compiling import filtered_output, refresh
+from .._adapter import Block, RunState
+from .._adapter.compiling import compile_if_edited, filtered_output, refresh
+from .._adapter.diagram import HookedDiagram
 from .._bdsim_solver.sinks import mend_sinks
-from .._bdsim_solver.timeline import OnTimeline
+from .._bdsim_solver.timeline import OnTimeline, timeline_of
 from .._common.parameters import Parametrised
-from .._common.wiring import feeds_only_jitter, feeds_through, is_numeric
+from .._common.wiring import feeds_only_jitter, feeds_through
 from .._diagnostics.miswiring import check_wires, explain_gain, explain_widths
 from .._drawing import notebook_picture
 
@@ -24,17 +27,36 @@ from .._drawing import notebook_picture
 _SPARE_OUTPUT = re.compile(
     r"^ *INFORMATION: .*type=(switchedplant|predictor|observer)\b.* not connected\n", re.M
 )
+_LOCKS: WeakKeyDictionary[Any, RLock] = WeakKeyDictionary()  # a diagram is copied whole
 
 
-class Diagram(BlockDiagram):
+@contextmanager
+def reserved(bd: BlockDiagram, *, checked: bool | None = None) -> Iterator["Diagram"]:
+    """A diagram, compiled and for this thread alone, since its blocks hold a run's values.
+
+    One from bdsim's own simulator is seen through a `Diagram` that shares its attributes.
+    """
+    with _LOCKS.setdefault(bd, RLock()):
+        diagram = bd
+        if not isinstance(bd, Diagram):
+            diagram = Diagram()
+            diagram.__dict__ = vars(bd)
+            diagram.edited = True  # since it keeps no note of that
+        if checked is not None:
+            diagram.check = checked
+        compile_if_edited(diagram)
+        yield diagram
+
+
+class Diagram(HookedDiagram):
     """What `BDSim.blockdiagram` returns."""
+
+    edited = False  # since it was compiled
+    jitter_sources: frozenset[Block] = frozenset()  # they may put out inf
 
     _asks_ports = False  # hides a plant's D from bdsim's search for loops among blocks
     _probes: dict[Any, set[int]] = {}  # noqa: RUF012  the modes that `linearize` meets
-
-    _on_engine = False  # from when the engine is ready until the run ends
-    _unbounded: Any = ()  # the blocks that may put out inf
-    _edited = False  # since it was compiled
+    _before_start: Callable[[RunState], None] | None = None
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         return notebook_picture(self)
@@ -45,7 +67,7 @@ class Diagram(BlockDiagram):
             with filtered_output(partial(_SPARE_OUTPUT.sub, "")):
                 return bool(super().compile(*args, **options))
         finally:
-            self._asks_ports, self._edited = False, False
+            self._asks_ports, self.edited = False, False
 
     def connect(self, start: Any, *ends: Any, **options: Any) -> None:
         for plug, wanted in ((start, True), *((end, False) for end in ends)):
@@ -66,123 +88,70 @@ class Diagram(BlockDiagram):
                     raise explain_widths(start, end) from None
                 raise
 
-    def clock(self, *args: Any, **options: Any) -> Any:
-        clock = super().clock(*args, **options)
-        clock._identity = uuid4()
-        return clock
-
-    def add_block(self, block: Any) -> Any:
-        self._edited = True
+    def add_block(self, block: Block) -> Any:
+        self.edited = True
         return super().add_block(block)
 
     def add_wire(self, *args: Any, **options: Any) -> Any:
-        self._edited = True
+        self.edited = True
         return super().add_wire(*args, **options)
 
-    def _elide_subsystem_ports(self) -> list[str]:
-        """The step of `compile` after which the diagram is flat."""
-        problems = super()._elide_subsystem_ports()
-        for block in self.blocklist:
-            block.bd = self
-        self._gather_clocks()
-        if not problems:
-            check_wires(self)
-        return list(problems)
+    def check_flat(self) -> None:
+        check_wires(self)
 
-    def _gather_clocks(self) -> None:
-        """List the clocks of subsystems too, each with the blocks that it drives here."""
-        own = {_identity(c): c for c in self.clocklist if c.bd is self}
-        for block in self.blocklist:
-            for attribute in ("_clock", "clock"):
-                clock = vars(block).get(attribute)
-                if not hasattr(clock, "blocklist") or clock in self.clocklist:
-                    continue
-                # A SUBSYSTEM copies its blocks, and with them a clock of this diagram.
-                clock = vars(block)[attribute] = own.get(_identity(clock), clock)
-                if clock not in self.clocklist:
-                    if any(other.name == clock.name for other in self.clocklist):
-                        clock.name += (
-                            f"_{len(self.clocklist)}"  # it names a field of the log
-                        )
-                    self.clocklist.append(clock)
-        for clock in self.clocklist:
-            driven = [
-                b
-                for b in self.blocklist
-                if b._clock is clock and b.ndstates and not isinstance(b, Parametrised)
-            ]
-            kept = [b for b in clock.blocklist if b in driven]
-            clock.blocklist = kept + [b for b in driven if b not in kept]
+    def keeps_own_time(self, block: Block) -> bool:
+        return isinstance(block, Parametrised)
+
+    def allows_infinity(self, block: Block) -> bool:
+        return block in self.jitter_sources
+
+    def explain(self, error: BlockRuntimeError) -> str:
+        return explain_gain(error)
 
     def schedule_generate(self) -> None:
         """Order the blocks by what each port needs.
 
         A plant whose y depends on u comes twice: first for its state, then for y.
         """
-        first, waiting = [], []
+        first, waiting, steps = [], [], {}
         for block in self.blocklist:
             through = [feeds_through(block[port]) for port in range(block.nout)]
-            block._sequence = 0
             if not all(through):
                 first.append(block)
             if any(through) or not through:
                 waiting.append(block)
-        self.plan = [first]
+        plan = [first]
+        needs = {b: {p.block for p in b.inports if feeds_through(p)} for b in waiting}
         while waiting:
             unknown = set(waiting)
-            ready = [
-                b
-                for b in waiting
-                if not any(p.block in unknown and feeds_through(p) for p in b.inports)
-            ]
+            ready = [b for b in waiting if needs[b].isdisjoint(unknown)]
             assert ready  # `check_wires` has refused a loop
-            for block in ready:
-                block._sequence = len(self.plan)
-                unknown.remove(block)
-            waiting = [b for b in waiting if b in unknown]
+            steps.update(dict.fromkeys(ready, len(plan)))
+            waiting = [b for b in waiting if b not in steps]
             if group := [b for b in ready if b.blockclass not in ("sink", "graphics")]:
-                self.plan.append(group)
-        self._unbounded = set(
-            filter(
-                feeds_only_jitter,
-                self.blocklist
-                if any(getattr(b, "variable", None) for b in self.blocklist)
-                else (),
-            )
-        )
+                plan.append(group)
+        self.set_plan(plan, steps)
+        jitters = any(getattr(block, "variable", None) for block in self.blocklist)
+        sources = filter(feeds_only_jitter, self.blocklist if jitters else ())
+        self.jitter_sources = self._unbounded = frozenset(sources)
 
-    def _record_signatures(self) -> None:
-        super()._record_signatures()
-        for block in self.blocklist:
-            for slot in block._outport_slots:
-                if is_numeric(slot.value):
-                    slot.signature = _AnyReal(*astuple(slot.signature))
+    @contextmanager
+    def starting_with(self, first_step: Callable[[RunState], None]) -> Iterator[None]:
+        """Have bdsim's solver call a function before it starts the blocks."""
+        self._before_start = first_step
+        try:
+            yield
+        finally:
+            self._before_start = None
 
-    def start(self, simstate: Any) -> None:
-        if self._on_engine:
-            simstate.swdelay_attempt.open_figures()
-            return
+    def start(self, simstate: RunState) -> None:
+        """bdsim's solver calls this, and the engine does not."""
+        if self._before_start is not None:
+            self._before_start(simstate)
         super().start(simstate)
         mend_sinks(self, simstate)
-        if hasattr(simstate, "swdelay_timeline"):
-            simstate.swdelay_timeline.begin()  # it also warns, if no block of ours is here
-
-    def evaluate(self, *args: Any, **options: Any) -> None:
-        if not self._on_engine:
-            super().evaluate(*args, **options)
-
-    def _handle_block_runtime_error(self, error: Any) -> None:
-        """bdsim prints what went wrong, and then raises only "Fatal failure"."""
-        try:
-            super()._handle_block_runtime_error(error)
-        except RuntimeError as fatal:
-            cause = explain_gain(error) or fatal.__cause__
-            fatal.args = (f"{fatal} in {error.block.name}: {cause}",)
-            raise
-
-    def _check_published(self, block: Any, *context: Any) -> None:
-        if block not in self._unbounded:
-            super()._check_published(block, *context)
+        if timeline := timeline_of(simstate):
+            timeline.begin()  # it also warns, if no block of ours is here
 
     def functions(self, *args: Any, **options: Any) -> Any:
         refresh(self)
@@ -210,15 +179,3 @@ class Diagram(BlockDiagram):
                     f"{sorted(modes)}, so the result mixes them; move x into one"
                 )
         return result
-
-
-class _AnyReal(Signature):
-    """Lets a signal pass between integers and floats, as that of CLIP(0, 1) does."""
-
-    def matches_value(self, value: Any) -> bool:
-        return is_numeric(value) and np.shape(value) == (self.shape or ())
-
-
-def _identity(clock: Any) -> Any:
-    """What a clock shares with its copies. One of ours keeps it if its period is set."""
-    return getattr(clock, "_identity", (clock.name, clock.T, clock.offset))

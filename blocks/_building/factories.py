@@ -2,26 +2,35 @@
 
 from functools import cache, partial, update_wrapper
 from inspect import signature
-from typing import Any
+from typing import Any, NoReturn
 
 import control as ct
 import numpy as np
 from bdsim.blocks.functions import Gain
 from bdsim.exceptions import BlockCreationError
 
+from .._adapter import stock_class, stock_library
 from .._adapter.subsystems import MENDED
 from .._common.parameters import check_clock, drop_unused
 
 
-def add_factories(diagram: Any, ours: tuple[Any, ...]) -> None:
+def add_factories(diagram: Any, ours: list[type]) -> None:
     """bdsim's own hide a constructor's error, and its library may lack our blocks."""
-    for name, info in (diagram.runtime._blocklibrary or {}).items():
+    for name in filter(str.isupper, dir(diagram)):  # bdsim declares them for editors
+        setattr(diagram, name, partial(_undefined, name))
+    for name, docstring in stock_library(diagram.runtime).items():
         factory: Any = partial(_stock, name, bd=diagram)
-        factory.__doc__ = info.get("doc")
+        factory.__doc__ = docstring
         setattr(diagram, name, factory)
     for kind in ours:
         factory = update_wrapper(partial(_make, kind, bd=diagram), kind, updated=())
         setattr(diagram, kind.__name__.upper(), factory)
+
+
+def _undefined(name: str, /, *args: Any, **options: Any) -> NoReturn:
+    raise NotImplementedError(
+        f"block {name} is not defined in the block library; install the toolbox that has it"
+    )
 
 
 @cache
@@ -33,13 +42,13 @@ def _make(kind: Any, /, *args: Any, **options: Any) -> Any:
     """A clock that was left out would shift the other arguments, so it is checked first."""
     name = kind.__name__.upper()
     if args and args[0] is not None and _arguments(kind)[0] == "clock":
-        also = ", or None for a true transport delay" * (name == "DELAYLINE")
+        also = ", or None for a true transport delay" if name == "DELAYLINE" else ""
         check_clock(args[0], f", and give {name} that first{also}")
     return kind(*args, **options)
 
 
 def _stock(name: str, /, *args: Any, **options: Any) -> Any:
-    kind = options["bd"].runtime._resolve_block_class(name)
+    kind = stock_class(options["bd"].runtime, name)
     try:
         if not kind.__module__.startswith("bdsim."):  # a toolbox's, or the user's own
             return kind(*args, **options)
@@ -50,7 +59,7 @@ def _stock(name: str, /, *args: Any, **options: Any) -> Any:
         block = _make(MENDED.get(kind, kind), *args, **options)
     except Exception as error:
         raise BlockCreationError(f"failed to create block {name}: {error}") from error
-    used = [*names, *["x0"] * block.hasstate]
+    used = [*names, "x0"] if block.hasstate else names
     drop_unused(name, options, {key: "" for key in ("x0", "clock") if key not in used})
     if kind is Gain:
         block._side_unsaid = len(args) < 2 and "premul" not in options

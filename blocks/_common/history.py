@@ -8,6 +8,7 @@ from swdelay._base import Array
 from swdelay._base import checks as check
 from swdelay._model import TIME_ROUNDING, signals
 
+from .._adapter import Plug
 from .wiring import connected, is_line, readers
 
 
@@ -44,7 +45,7 @@ class KnowsHistory:
         """The number of commands, how long they matter, and their sample time."""
         raise NotImplementedError
 
-    def _command_plug(self) -> Any:
+    def _command_plug(self) -> Plug:
         """The output that carries the commands."""
         raise NotImplementedError
 

@@ -7,10 +7,12 @@ import bdsim
 
 from swdelay._base import checks as check
 
+from .._adapter import Block, diagram_of, input_names, output_names, run_under_way
 from .._adapter import parameters_of as parameters_of
 from .._adapter.compiling import refresh
 
 Value = TypeVar("Value")
+OUR_BLOCKS: list[type] = []  # filled in as their files are imported
 
 
 class Parameter(Generic[Value]):
@@ -45,6 +47,11 @@ class Parametrised:
     _instead: ClassVar[dict[str, str]] = {}  # what to give for a keyword that it cannot use
     _refuses = False  # to be given one; programs may rely on a block that only warns
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if cls.__module__ == f"swdelay.blocks.{cls.__name__.lower()}":
+            OUR_BLOCKS.append(cls)
+
     def __init__(self: Any, *args: Any, **blockargs: Any) -> None:
         kind = type(self)
         unused = {
@@ -60,14 +67,13 @@ class Parametrised:
 
     def __getattr__(self, name: str) -> Any:
         """A port by its name. bdsim keeps only its number, so we note its side."""
-        inputs, outputs = (
-            vars(self).get(f"_{side}port_names") or [] for side in ("in", "out")
-        )
+        block: Any = self
+        inputs, outputs = input_names(block), output_names(block)
         if name not in (*inputs, *outputs):
-            ports = f"; its inputs are {inputs} and its outputs {outputs}" * bool(outputs)
-            raise AttributeError(
-                f"{type(self).__name__!r} object has no attribute {name!r}{ports}"
-            )
+            message = f"{type(self).__name__!r} object has no attribute {name!r}"
+            if outputs:
+                message += f"; its inputs are {inputs} and its outputs {outputs}"
+            raise AttributeError(message)
         plug = super().__getattr__(name)  # type: ignore[misc]
         plug.named = name, name in outputs
         return plug
@@ -104,11 +110,11 @@ def drop_unused(
             check.warn(message)
 
 
-def _under_way(block: Any) -> bool:
+def _under_way(block: Block) -> bool:
     """Whether the block's diagram is running, and past the point of `setparam=`."""
-    runtime = getattr(block._bd, "runtime", None)
-    context: Any = runtime and runtime._get_context()
-    return bool(context) and context.bd is block._bd and context.simstate.t is not None
+    diagram = diagram_of(block)
+    run = run_under_way(getattr(diagram, "runtime", None))
+    return run is not None and run[0] is diagram and run[1].t is not None
 
 
 def port_sizes(system: Any) -> tuple[int, int]:

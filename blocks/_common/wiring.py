@@ -1,7 +1,6 @@
 """Reading ports, and following wires."""
 
 from collections.abc import Callable, Iterator
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,8 @@ import numpy as np
 from swdelay._base import Array
 from swdelay._base import checks as check
 
+from .._adapter import Block, CompiledDiagram, Plug, output_names, wires_from
+from .._adapter import is_numeric as is_numeric
 from .parameters import Parametrised
 
 
@@ -16,19 +17,12 @@ class DiagramError(RuntimeError, ValueError):
     """A wire or a signal is wrong. bdsim raises either of these classes for that."""
 
 
-def warn_once(diagram: Any, trouble: str, mend: str) -> None:
+def warn_once(diagram: CompiledDiagram, trouble: str, mend: str) -> None:
     """Warn, unless an earlier run of the diagram has."""
     told = vars(diagram).setdefault("_told", set())
     if trouble not in told:
         check.warn(f"{trouble}; {mend}")
         told.add(trouble)
-
-
-def is_numeric(value: Any) -> bool:
-    """Whether a value is a real number or an array of them."""
-    if isinstance(value, np.ndarray):
-        return value.dtype.kind in "biuf"
-    return isinstance(value, Real | np.bool_)
 
 
 def read_vector(value: Any, size: int | None, name: str) -> Array:
@@ -49,7 +43,7 @@ def read_mode(value: Any, nmodes: int) -> int:
     return check.mode_index(value, nmodes, "the input mode")
 
 
-def feeds_through(plug: Any) -> bool:
+def feeds_through(plug: Plug) -> bool:
     """Whether an output depends on its block's present inputs."""
     block = plug.block
     if hasattr(block, "_feeds_through"):
@@ -57,7 +51,7 @@ def feeds_through(plug: Any) -> bool:
     return block.blockclass != "source" and (not block.hasstate or bool(block.feedthrough))
 
 
-def signal_names(plug: Any, name: str | None = None) -> list[str]:
+def signal_names(plug: Plug, name: str | None = None) -> list[str]:
     """Such as "gain.0", "plant.mode" or "plant.x[1]", for each entry of an output."""
     block = plug.block
     if name is None:
@@ -70,14 +64,14 @@ def signal_names(plug: Any, name: str | None = None) -> list[str]:
             and block.name.startswith(f"{subsystem.name}/")
         )
         owner, k = next(outer, (block, plug.port))
-        port = owner._outport_names[k] if owner._outport_names else k
+        port = (output_names(owner) or range(owner.nout))[k]
         name = f"{owner.name}.{port}" if owner.nout > 1 else str(owner.name)
     value = block.outport_slot(plug.port).value
     size = value.size if isinstance(value, np.ndarray) else 1
     return [name] if size == 1 else [f"{name}[{k}]" for k in range(size)]
 
 
-def pull(plug: Any, t: float, state_of: Callable[[Any], Any]) -> Any:
+def pull(plug: Plug, t: float, state_of: Callable[[Block], Any]) -> Any:
     """An output computed afresh, from only the blocks that feed through to it."""
     source = plug.block
     if feeds_through(plug):
@@ -88,17 +82,17 @@ def pull(plug: Any, t: float, state_of: Callable[[Any], Any]) -> Any:
     return value[0] if isinstance(value, np.ndarray) and value.shape == (1,) else value
 
 
-def readers(block: Any, port: int) -> list[Any]:
+def readers(block: Block, port: int) -> list[Block]:
     """The blocks that one output is wired to."""
-    return [wire.end.block for wire in block._output_wires[port]]
+    return [wire.end.block for wire in wires_from(block[port])]
 
 
-def is_static(block: Any) -> bool:
+def is_static(block: Block) -> bool:
     """Whether a block is a function of its inputs alone."""
     return bool(block.blockclass == "function")
 
 
-def downstream(plug: Any, passes: Callable[[Any], bool]) -> list[Any]:
+def downstream(plug: Plug, passes: Callable[[Block], bool]) -> list[Block]:
     """The blocks that read an output, directly or through blocks that it `passes`."""
     found = list(dict.fromkeys(readers(plug.block, plug.port)))
     for block in found:
@@ -107,7 +101,7 @@ def downstream(plug: Any, passes: Callable[[Any], bool]) -> list[Any]:
     return found
 
 
-def upstream(plug: Any, passes: Callable[[Any], bool]) -> list[Any]:
+def upstream(plug: Plug, passes: Callable[[Plug], bool]) -> list[Plug]:
     """An output, and those that lead to it through outputs for which `passes` holds."""
     found, entered = [plug], set()
     for each in found:
@@ -117,39 +111,40 @@ def upstream(plug: Any, passes: Callable[[Any], bool]) -> list[Any]:
     return found
 
 
-def feeds_only_jitter(block: Any) -> bool:
+def feeds_only_jitter(block: Block) -> bool:
     """Whether a block's signals end as a line's jitter, where inf means a lost sample."""
     if isinstance(block, Parametrised):  # our own blocks take and give finite numbers
         return False
-    ends = [
-        wire.end for wires in block._output_wires for wire in wires if wire.end.block.nout
-    ]
+    wires = (wire for port in range(block.nout) for wire in wires_from(block[port]))
+    ends = [wire.end for wire in wires if wire.end.block.nout]
     return bool(ends) and all(
-        (end.port == 1 and getattr(end.block, "variable", None) is True)
+        (end.port == 1 and is_line(end.block))
         or (is_static(end.block) and feeds_only_jitter(end.block))
         for end in ends
     )
 
 
-def may_be_infinite(block: Any) -> bool:
+def may_be_infinite(block: Block) -> bool:
     """Whether a NaN or an inf from a block is allowed: as a jitter, or by check=False."""
     return not block.bd.check or is_jitter(block)
 
 
-def is_jitter(block: Any) -> bool:
+def is_jitter(block: Block) -> bool:
     """`feeds_only_jitter`, as found when the diagram was compiled."""
-    return block in block.bd._unbounded
+    return block in getattr(block.bd, "jitter_sources", ())
 
 
-def connected(block: Any) -> Iterator[Any]:
+def connected(block: Block) -> Iterator[Block]:
     """The block and all that wires join it to, nearest first and across subsystems."""
-    found = [block]
+    found, seen = [block], {block}
     for each in found:
         yield each
-        downstream = (b for port in range(each.nout) for b in readers(each, port))
-        found += [b for b in dict.fromkeys([*each.sources, *downstream]) if b not in found]
+        fed = (b for port in range(each.nout) for b in readers(each, port))
+        new = [b for b in dict.fromkeys([*each.sources, *fed]) if b not in seen]
+        found += new
+        seen.update(new)
 
 
-def is_line(block: Any) -> bool:
+def is_line(block: Block) -> bool:
     """Whether a block is a DELAYLINE."""
     return getattr(block, "_delays_its_input", False)

@@ -10,21 +10,22 @@ import numpy as np
 from bdsim.blocks.sampled import LTI_SS_S, Deriv_S
 from bdsim.blocks.sources import Constant, Piecewise, State_S, Step
 
+from .._adapter import Block, Clock, Plug, clock_of
 from .._adapter.subsystems import PID_S
 from .._common.parameters import Parametrised
 from .._common.wiring import downstream, feeds_through, is_line, upstream
 
 
-def needs_a_hold(block: Any, seen_between_ticks: bool) -> bool:
+def needs_a_hold(block: Block, seen_between_ticks: bool) -> bool:
     """Whether the lack shows, to the blocks that read it or else to the user."""
     if isinstance(block, PID_S):  # its P and I terms are right just after a tick too
         clock, output, after = block._ticks, block.outports[0], not np.any(block.D)
     elif isinstance(block, Deriv_S | LTI_SS_S) and block.feedthrough:
-        clock, output, after = block._clock, block[0], False
+        clock, output, after = clock_of(block), block[0], False
     else:
         return False
 
-    def passes(plug: Any) -> bool:
+    def passes(plug: Plug) -> bool:
         return feeds_through(plug) or (is_line(plug.block) and plug.block.clock is None)
 
     sources = [plug.block for each in block.inports for plug in upstream(each, passes)]
@@ -40,7 +41,7 @@ def needs_a_hold(block: Any, seen_between_ticks: bool) -> bool:
     )
 
 
-def _is_held(source: Any, clock: Any, after: bool) -> bool:
+def _is_held(source: Any, clock: Clock, after: bool) -> bool:
     """Whether a block adds no change but at ticks. A source steps before its tick."""
     if isinstance(source, Step | Piecewise):
         jumps = [t for t in ([source.T] if isinstance(source, Step) else source.t) if t > 0]
@@ -52,14 +53,14 @@ def _is_held(source: Any, clock: Any, after: bool) -> bool:
     return static or isinstance(source, Constant | State_S) or _in_step(source, clock)
 
 
-def _in_step(block: Any, clock: Any) -> bool:
+def _in_step(block: Block, clock: Clock) -> bool:
     """Whether a block samples and holds, and only at this clock's ticks."""
     if block.blockclass != "sampled" or getattr(block, "interpolation", "hold") != "hold":
         return False
-    own = getattr(block, "_ticks", block._clock)
+    own = getattr(block, "_ticks", clock_of(block))
     return own.T > 0 and _are_ticks([own.time(1), own.time(2)], clock)
 
 
-def _are_ticks(times: list[float], clock: Any) -> bool:
+def _are_ticks(times: list[float], clock: Clock) -> bool:
     counts = (np.array(times) - clock.offset) / clock.T
     return bool(np.allclose(counts, counts.round(), rtol=1e-12, atol=1e-9))

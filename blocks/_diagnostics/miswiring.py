@@ -5,9 +5,10 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
-from bdsim.block import Block
 from bdsim.blocks.functions import Gain
+from bdsim.connect import Plug
 
+from .._adapter import Block, CompiledDiagram, input_names, output_names
 from .._common.wiring import DiagramError, feeds_through
 
 
@@ -18,7 +19,7 @@ def explain_gain(error: Any) -> str:
         return ""
     K, x = np.shape(gain.K), np.shape(error.inputs[0])
     fits = isinstance(gain.K, np.ndarray) and len(K) == 2 and K[1:] == x[:1]
-    return f"x @ K does not fit x {x} and K {K}; give premul=True for K @ x" * fits
+    return f"x @ K does not fit x {x} and K {K}; give premul=True for K @ x" if fits else ""
 
 
 def explain_widths(start: Any, end: Any) -> DiagramError:
@@ -30,18 +31,19 @@ def explain_widths(start: Any, end: Any) -> DiagramError:
 
 
 def _ports(end: Any, side: str) -> str:
-    block = end if isinstance(end, Block) else end.block
+    block = end.block if isinstance(end, Plug) else end
     ports = range(getattr(block, f"n{side}")) if end is block else end.portlist
     listed = ", ".join(_label(block, k, side) for k in ports)
-    return f"{side}put{'s' * (len(ports) != 1)} {listed or '(none)'} of {block.name}"
+    noun = f"{side}put" if len(ports) == 1 else f"{side}puts"
+    return f"{noun} {listed or '(none)'} of {block.name}"
 
 
-def _label(block: Any, port: int, side: str) -> str:
-    names = getattr(block, f"_{side}port_names") or ()
+def _label(block: Block, port: int, side: str) -> str:
+    names = input_names(block) if side == "in" else output_names(block)
     return f"{port} ({names[port]})" if port in range(len(names)) else str(port)
 
 
-def check_wires(diagram: Any) -> None:
+def check_wires(diagram: CompiledDiagram) -> None:
     """Each input of a flat diagram has one wire, and no loop is without a state."""
     wired = Counter((wire.end.block, wire.end.port) for wire in diagram.wirelist)
     for count, trouble, mend in (
@@ -70,11 +72,10 @@ def check_wires(diagram: Any) -> None:
         TopologicalSorter(needs).prepare()
     except CycleError as error:
         cycle = error.args[1]
-        plant = any(hasattr(block, "external_mode") for block in cycle)
+        mend = "put a lag, a ZOH or a DELAYLINE in it"
+        if any(hasattr(block, "external_mode") for block in cycle):
+            mend += ", or feed back x, since D makes y depend on u"
         raise DiagramError(
             f"could not compile system: {' -> '.join(b.name for b in cycle)} is an "
-            "algebraic loop, in which each output needs its input at once; put a lag, a "
-            "ZOH or a DELAYLINE in it"
-            + ", or feed back x, since D makes y depend on u"
-            * plant
+            f"algebraic loop, in which each output needs its input at once; {mend}"
         ) from None

@@ -7,33 +7,37 @@ from bdsim.blocks import sampled
 from bdsim.blocks.functions import Clip, Gain, Switch
 
 from swdelay._base import checks as check
+from swdelay._model import SwitchedSystem, system_parts
 
-from .._adapter import parameters_of
+from .._adapter import Block, CompiledDiagram, Plug, output_names, parameters_of
 from .._adapter.subsystems import SubSystem, contents, originals
 from .._common.parameters import Parametrised
 from .._common.wiring import downstream, is_line, is_static, upstream, warn_once
 from .holding import needs_a_hold
 
 
-def check_sensor(block: Any, wants_state: bool) -> None:
+def check_sensor(block: Block, wants_state: bool) -> None:
     """Warn if a block's first input is a plant's y where it needs x, or the reverse."""
     plug = block.inports[0]
     if is_line(plug.block):
         plug = plug.block.inports[0]
-    plant = plug.block
-    if getattr(plant, "external_mode", None) is None or plug.port != 2 * wants_state:
+    plant: Any = plug.block
+    if getattr(plant, "external_mode", None) is None or plug.port != (
+        2 if wants_state else 0
+    ):
         return
-    C = plant.system._C
+    C = system_parts(plant.system).C
     if C.shape[1] == C.shape[2] and (np.eye(C.shape[1]) == C).all():
         return
     got, wanted = ("y", "state x") if wants_state else ("x", "outputs y")
+    also = ", or use an observer" if wants_state else ""
     check.warn(
         f"{block.name} takes {plant.name}.{got} for the plant's {wanted}, and they differ; "
-        f"wire {plant.name}.{wanted[-1]}" + ", or use an observer" * wants_state
+        f"wire {plant.name}.{wanted[-1]}{also}"
     )
 
 
-def check_commands(block: Any, system: Any, mend: str = "") -> None:
+def check_commands(block: Any, system: SwitchedSystem | None, mend: str = "") -> None:
     """Warn if a block that must know the commands gets them from the wrong place."""
     command = block._command_plug()
     source = upstream(command, _repeats)[-1].block
@@ -58,7 +62,7 @@ def check_commands(block: Any, system: Any, mend: str = "") -> None:
         if (
             is_line(line)
             and line.delay
-            and np.isclose(line.delay, system._delays, atol=0).any()
+            and np.isclose(line.delay, system_parts(system).delays, atol=0).any()
         ):
             check.warn(
                 f"{block.name} takes its command from after {line.name}, and then delays "
@@ -66,7 +70,7 @@ def check_commands(block: Any, system: Any, mend: str = "") -> None:
             )
 
 
-def check_stock_blocks(diagram: Any, seen_between_ticks: bool) -> None:
+def check_stock_blocks(diagram: CompiledDiagram, seen_between_ticks: bool) -> None:
     """Warn, before a run, where a block of bdsim's does not do what it seems to."""
     _check_copies(diagram)
     closed = [b for b in diagram.subsystems.values() if not isinstance(b, SubSystem)]
@@ -87,7 +91,7 @@ def check_stock_blocks(diagram: Any, seen_between_ticks: bool) -> None:
             )
 
 
-def _check_copies(diagram: Any) -> None:
+def _check_copies(diagram: CompiledDiagram) -> None:
     """Warn of a parameter that was set on an original, after its last copy was made."""
     for copy, original in originals(diagram).items():
         for (_, key), now in parameters_of([original] if original else []).items():
@@ -101,7 +105,7 @@ def _check_copies(diagram: Any) -> None:
                 )
 
 
-def _check_gain(diagram: Any, gain: Any) -> None:
+def _check_gain(diagram: CompiledDiagram, gain: Gain) -> None:
     K, shape = gain.K, gain.insig[0] and gain.insig[0].shape
     if np.ndim(K) != 2 or np.shape(K)[1:] != shape or gain.implicit:
         return
@@ -113,19 +117,19 @@ def _check_gain(diagram: Any, gain: Any) -> None:
         warn_once(diagram, f"{gain.name} computes x @ K", mend)
 
 
-def _check_switch(diagram: Any, switch: Any) -> None:
+def _check_switch(diagram: CompiledDiagram, switch: Switch) -> None:
     """A whole number is tested against 0, but a float for being 0 or more."""
     if switch.threshold is not None or not _carries(switch.inports[2], float):
         return
 
-    def keeps_sign(plug: Any) -> bool:
+    def keeps_sign(plug: Plug) -> bool:
         scales = isinstance(plug.block, Gain) and np.all(np.greater(plug.block.K, 0))
         return bool(scales) or _repeats(plug)
 
     for plug in upstream(switch.inports[2], keeps_sign):
         block = plug.block
         ours = isinstance(block, Parametrised)
-        is_mode = ours and "mode" in block._outport_names[plug.port]
+        is_mode = ours and "mode" in output_names(block)[plug.port]
         if is_mode or _carries(plug, bool | np.bool_):
             warn_once(
                 diagram,
@@ -135,11 +139,11 @@ def _check_switch(diagram: Any, switch: Any) -> None:
             )
 
 
-def _repeats(plug: Any) -> bool:
+def _repeats(plug: Plug) -> bool:
     """Whether an output is its block's input at some earlier time."""
     return is_line(plug.block) or isinstance(plug.block, sampled.ZOH)
 
 
-def _carries(plug: Any, kind: Any) -> bool:
+def _carries(plug: Plug, kind: Any) -> bool:
     signature = plug.block.outport_slot(plug.port).signature
     return signature is not None and issubclass(signature.type, kind)

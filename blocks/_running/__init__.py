@@ -1,6 +1,6 @@
-"""A lowered diagram's run, inside bdsim's own `run`, and what is recorded of it."""
+"""A diagram's run: the choice of solver, the run on the engine, and what is recorded."""
 
-from .attempt import Attempt
+from .choice import simulate
 from .response import diagram_response
 
-__all__ = ["Attempt", "diagram_response"]
+__all__ = ["diagram_response", "simulate"]

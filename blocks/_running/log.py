@@ -6,6 +6,7 @@ import numpy as np
 
 from swdelay._base import checks as check
 
+from .._adapter.runs import set_clock_log
 from .._lowering import Equations, Net, Stage, stock_ticks
 from .recorder import Recorder, as_logged
 
@@ -55,11 +56,9 @@ class Log:
         return float(abs(poles.imag[poles.real * net.span > -20]).max(initial=0))
 
     def finish(self) -> None:
-        """Leave the rows where bdsim's `run` looks for them."""
+        """Leave the rows where `close_run` looks for them."""
         simstate = self._net.simstate
         simstate.tlist, x, simstate.plist = self._main.rows()
         simstate.xlist = x if self._net.diagram.nstates else []
         for clock, log in self._clocks.items():
-            clock._ensure_runtime(simstate)
-            state = simstate.clock_states[clock]
-            state.tlog, state.xlog, _ = log.rows()
+            set_clock_log(simstate, clock, *log.rows()[:2])

@@ -8,7 +8,8 @@ from bdsim.block import SinkBlock
 from swdelay._base import Array
 from swdelay._engine import Op, Rows, ops
 
-from .._bdsim_solver.timeline import REPORT
+from .._adapter import Block, CompiledDiagram, Plug, RunState, present_states
+from .._bdsim_solver.timeline import REPORT, Timeline
 from .._common.wiring import is_numeric, signal_names
 from .._lowering import Kind, Net, Stage, joined
 from .recorder import SAME_ROW
@@ -20,15 +21,15 @@ class Report:
     def __init__(self, times: Array, watched: int) -> None:
         self.times, self.watched = times, watched  # how many of bdsim's watch list are ours
         self.rows: Any = []
-        self.panels: list[list[Any]] = []  # the plugs that are drawn together
-        self.held: set[tuple[Any, int]] = set()  # the ports that change only in jumps
+        self.panels: list[list[Plug]] = []  # the plugs that are drawn together
+        self.held: set[tuple[Block, int]] = set()  # the ports that change only in jumps
         self._on_solver: Any = None  # the state of that run
 
     @property
-    def plugs(self) -> list[Any]:
+    def plugs(self) -> list[Plug]:
         return [plug for panel in self.panels for plug in panel]
 
-    def _choose(self, diagram: Any, simstate: Any) -> None:
+    def _choose(self, diagram: CompiledDiagram, simstate: RunState) -> None:
         """What is watched, or else what the sinks see, each once."""
         self.panels = [[plug] for plug in simstate.watchlist[: self.watched]]
         for plug in self.plugs:
@@ -44,7 +45,8 @@ class Report:
                 if key not in seen and is_numeric(plug.block.outport_slot(plug.port).value):
                     seen.add(key)
                     panel.append(plug)
-            self.panels += [panel] * bool(panel)
+            if panel:
+                self.panels.append(panel)
         if not self.panels:
             ends = [
                 (b, k)
@@ -97,7 +99,7 @@ class Report:
         rows = driver.recorded(self._table)
         self.rows = rows[np.diff(rows[:, 0], append=np.inf) > 0, 1:]
 
-    def _ends_with_stop(self, simstate: Any, count: int, end: float) -> bool:
+    def _ends_with_stop(self, simstate: RunState, count: int, end: float) -> bool:
         """Add a STOP's instant to the `count` times that were reached, if it is new."""
         reached = self.times[:count]
         if simstate.stop is None or (reached >= end - SAME_ROW * simstate.T).any():
@@ -105,15 +107,16 @@ class Report:
         self.times = np.append(reached, end)
         return True
 
-    def on_solver(self, diagram: Any, simstate: Any) -> None:
+    def on_solver(self, timeline: Timeline) -> None:
         """Book its readings on the timeline of bdsim's solver."""
+        diagram, simstate = timeline.diagram, timeline.simstate
         self._choose(diagram, simstate)
-        self.rows, timeline, self._on_solver = [], simstate.swdelay_timeline, simstate
+        self.rows, self.held, self._on_solver = [], set(), simstate
         simstate.watchlist[: self.watched] = self.plugs  # only its log has a STOP's row
         simstate.watchnamelist[: self.watched] = map(str, self.plugs)
 
         def read(t: float) -> None:
-            x = diagram.continuous_state_vector(diagram._state_map)
+            x = diagram.continuous_state_vector(present_states(diagram))
             values = (np.ravel(timeline.read_plug(plug)) for plug in self.plugs)
             self.rows.append(np.concatenate([x, *values]))
 
@@ -123,6 +126,6 @@ class Report:
     def finish_on_solver(self) -> None:
         """Take the row of a STOP from bdsim's log."""
         log = self._on_solver
-        if log and log.tlist and self._ends_with_stop(log, len(self.rows), log.tlist[-1]):
+        if log.tlist and self._ends_with_stop(log, len(self.rows), log.tlist[-1]):
             columns = [log.xlist or [()], *log.plist[: len(self.plugs)]]
             self.rows.append(np.concatenate([np.ravel(each[-1]) for each in columns]))

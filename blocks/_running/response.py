@@ -14,9 +14,12 @@ from swdelay._base import checks as check
 from swdelay._model import numbered, signals
 from swdelay._runs import Curve, curves, pick, plot_panels
 
-from .._adapter.compiling import compile_if_edited
+from .._adapter import Block, clock_of, output_names, state_names
+from .._adapter.runs import Request
+from .._building.diagram import Diagram, reserved
 from .._common.wiring import signal_names
-from .attempt import Attempt
+from .choice import simulate
+from .outcome import Outcome
 from .report import Report
 
 _FEWEST_POINTS = 500  # for a final time
@@ -42,7 +45,8 @@ def diagram_response(bd: Any, timepts: ArrayLike, watch: Any = None) -> ct.TimeR
     control.TimeResponseData
         Its outputs, shape (signal, time), are named after blocks and ports, and its
         states are the continuous ones. It has ``.plot()``, ``.to_pandas()`` and
-        ``.solver``, which is ``"exact"`` or the name of bdsim's solver.
+        ``.solver``, which is ``"exact"``, ``"approximate"`` or the name
+        of bdsim's solver.
 
     Examples
     --------
@@ -54,29 +58,23 @@ def diagram_response(bd: Any, timepts: ArrayLike, watch: Any = None) -> ct.TimeR
     [0.0, 0.5, 1.5]
     """
     check.instance(bd, BlockDiagram, "bd", "make one with BDSim().blockdiagram()")
-    if not hasattr(bd.runtime, "_attempt"):
+    if not isinstance(bd, Diagram):
         raise TypeError("bd must come from swdelay.blocks.BDSim, got one from bdsim's own")
-    compile_if_edited(bd)
     watch = [] if watch is None else watch if isinstance(watch, list | tuple) else [watch]
-    report = Report(_times(bd, timepts), len(watch))
-    attempt = Attempt(None, report)
-    quiet = {"quiet": True, "graphics": False, "animation": False, "hold": False}
-    end = float(report.times[-1])
-    bd.runtime._attempt(
-        attempt,
-        bd,
-        end,
-        None,
-        None,
-        _TIGHT,
-        watch=[_port(bd, each) for each in watch],
-        **quiet,
-    )
-    report.finish_on_solver()
-    return attempt.deliver(bd, DiagramResponse(bd, report, attempt))
+    with reserved(bd, checked=bd.runtime.options.check):
+        report = Report(_times(bd, timepts), len(watch))
+        request = Request(
+            float(report.times[-1]),
+            solver_args=_TIGHT,
+            watch=[_port(bd, each) for each in watch],
+            options={"quiet": True, "graphics": False, "animation": False, "hold": False},
+        )
+        outcome = simulate(bd.runtime, bd, request, report)
+        response = DiagramResponse(bd, report, outcome)
+    return outcome.deliver(bd, response)
 
 
-def _port(bd: Any, watched: Any) -> Any:
+def _port(bd: Diagram, watched: Any) -> Any:
     """A name such as "plant.y" as its port. bdsim reads the rest, such as "plant[2]"."""
     if not isinstance(watched, str) or watched.partition("[")[0] in {
         *bd.blocknames,
@@ -86,7 +84,7 @@ def _port(bd: Any, watched: Any) -> Any:
     ports = {
         f"{block.name}.{name}": block[k]
         for block in bd.blocklist
-        for k, name in enumerate(block._outport_names or range(block.nout))
+        for k, name in enumerate(output_names(block) or range(block.nout))
     }
     if watched not in ports:
         names = [
@@ -96,29 +94,29 @@ def _port(bd: Any, watched: Any) -> Any:
     return ports[watched]
 
 
-def _times(bd: Any, timepts: ArrayLike) -> Array:
+def _times(bd: Diagram, timepts: ArrayLike) -> Array:
     """A final time gives the fastest clock's ticks, and more if they are few."""
     times = signals.time_points(timepts, None)
     if times[0] < 0:
         raise ValueError(
             f"timepts must not be negative, since a diagram starts at 0, got {times[0]:g}"
         )
-    periods = [clock.T for block in bd.blocklist if (clock := block._clock) and clock.T]
+    periods = [clock.T for block in bd.blocklist if (clock := clock_of(block)) and clock.T]
     if np.size(timepts) == 1 and periods:
         dt = min(periods)
         return signals.time_points(timepts, dt / ceil(_FEWEST_POINTS * dt / times[-1]))
     return times
 
 
-def _state_names(block: Any) -> list[str]:
-    own = block._plain_names() if hasattr(block, "_plain_names") else block._state_names
+def _state_names(block: Block) -> list[str]:
+    own = block._plain_names() if hasattr(block, "_plain_names") else state_names(block)
     return [f"{block.name}.{name}" for name in own or numbered("x", block.nstates)]
 
 
 class DiagramResponse(ct.TimeResponseData):
     """What `diagram_response` returns."""
 
-    def __init__(self, bd: Any, report: Report, attempt: Attempt) -> None:
+    def __init__(self, bd: Diagram, report: Report, outcome: Outcome) -> None:
         names: list[str] = []
         self._panels: list[list[int]] = []
         self._held: list[bool] = []
@@ -130,7 +128,7 @@ class DiagramResponse(ct.TimeResponseData):
                     self._held.append((plug.block, plug.port) in report.held)
             self._panels.append(list(range(first, len(names))))
         rows = np.reshape(report.rows, (-1, bd.nstates + len(names))).T
-        failure = attempt.failure
+        failure = outcome.failure
         super().__init__(
             report.times[: rows.shape[1]],
             rows[bd.nstates :],
@@ -143,7 +141,7 @@ class DiagramResponse(ct.TimeResponseData):
             success=failure is None,
             message=None if failure is None else str(failure) or type(failure).__name__,
         )
-        self.solver = attempt.solver
+        self.solver = outcome.solver
 
     def __repr__(self) -> str:
         return f"<DiagramResponse: {len(self.t)} points of {', '.join(self.output_labels)}>"
@@ -163,7 +161,9 @@ class DiagramResponse(ct.TimeResponseData):
         groups = self._curves()
         columns = {"time": self.t}
         for curve in groups["outputs"] + groups["states"]:
-            columns.setdefault(curve.name + "_" * (curve.name == "time"), curve.values)
+            columns.setdefault(
+                "time_" if curve.name == "time" else curve.name, curve.values
+            )
         return pandas.DataFrame(columns)
 
     def plot(

@@ -3,13 +3,15 @@
 from typing import Any
 
 import numpy as np
-from bdsim.block import Block, SinkBlock
+from bdsim.block import SinkBlock
 from bdsim.blocks.displays import Scope, ScopeXY, ScopeXY1
 from bdsim.blocks.sinks import Event, Null, Stop, Watch
 
 from swdelay._base import Array
 from swdelay._engine import Op, ops
 
+from .._adapter import Block, CompiledDiagram, is_shown, wires_into
+from .._adapter.runs import is_filmed
 from .._common.wiring import signal_names
 from .._lowering import Net, Port, joined
 from .recorder import Recorder, as_logged
@@ -17,11 +19,11 @@ from .recorder import Recorder, as_logged
 _STEPS = 200  # times in a run that bdsim calls a sink's `step`
 
 
-def name_scopes(diagram: Any) -> None:
+def name_scopes(diagram: CompiledDiagram) -> None:
     """Name the signals in scopes' legends, where bdsim would write "0" or "planty"."""
     for scope in diagram.blocklist:
         if isinstance(scope, Scope) and scope.labels is None:
-            wires = scope._input_wires
+            wires = wires_into(scope)
             names = [name for wire in wires for name in signal_names(wire.start, wire.name)]
             if isinstance(scope.vector, list) and max(scope.vector) < len(names):
                 names = [names[k] for k in scope.vector]
@@ -41,10 +43,9 @@ class Sinks:
             and not isinstance(block, Stop | Event | Watch)
             and type(block) is not Null
         ]
-        self._graphics = [block for block in sinks if block.isgraphics]
         if not options.graphics:
             sinks = [block for block in sinks if not block.isgraphics]
-        filmed = options.movies or any(getattr(block, "_movie", None) for block in sinks)
+        filmed = is_filmed(net.diagram, net.simstate)
         self._animated = bool(options.animation or filmed) and options.graphics
         self._scopes = {
             block: Recorder(net, self._inputs(block))
@@ -64,12 +65,12 @@ class Sinks:
         if self._live:
             self._call_live_sinks()
 
-    def _inputs(self, block: Any) -> list[Port]:
+    def _inputs(self, block: Block) -> list[Port]:
         return [self._net.port(plug) for plug in block.inports]
 
     def _call_live_sinks(self) -> None:
         net, live = self._net, self._live
-        recording = [block for block in live if type(block).record is not Block.record]
+        recording = [block for block in live if type(block).record is not SinkBlock.record]
         due, overdue, last, next_step = net.signal(0), net.signal(0), -np.inf, 0.0
 
         def feed(signals: Array) -> None:
@@ -101,16 +102,11 @@ class Sinks:
         reads = joined([port for ports in live.values() for port in ports])
         as_logged(net, [ops.call(feed)], reads, if_due)
 
-    def start(self) -> None:
-        """Open the figures. The lowering has started the other sinks."""
-        for block in self._graphics:
-            block.start_safe(self._net.simstate)
-
     def finish(self) -> None:
         """Draw each scope once."""
         for scope, rows in self._scopes.items():
             times, _, values = rows.rows()
-            if not scope._enabled or not len(times):
+            if not is_shown(scope) or not len(times):
                 continue
             if isinstance(scope, Scope):
                 columns: Any = values if scope.vector is None else values[0].T
