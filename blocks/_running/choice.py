@@ -1,4 +1,4 @@
-"""One run of a diagram: on the engine if the diagram allows it, and else on bdsim's solver."""
+"""One run of a diagram: on the engine if it can be, and else on bdsim's solver."""
 
 from dataclasses import replace
 from typing import Any
