@@ -16,11 +16,18 @@ from ..blocks import BDSim, diagram_response, draw
 from .demo_figures import plot_comparison, plot_prediction
 
 _START = (2, -1)
+_LONGEST_DELAY = 13  # by then, rounding alone puts a prediction off by about 1,000
 
 
 def run_demo(delay: float, dt: float, folder: Path) -> None:
     """Print what the loop did, and write its figures."""
     delay, dt = check.number(delay, "--delay"), check.number(dt, "--dt", positive=True)
+    if delay > _LONGEST_DELAY:
+        raise ValueError(
+            f"--delay must be at most {_LONGEST_DELAY}, got {delay:g}: both modes are "
+            "unstable, so over a longer delay even rounding errors grow until they ruin "
+            "the prediction"
+        )
     duration = max(10.0, 5 * delay)
     mend = "use a longer --dt or a shorter --delay"
     check.at_most(duration / dt, check.MAX_TICKS, "ticks in the demo", mend)

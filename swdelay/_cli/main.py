@@ -18,7 +18,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         help="run the paper's loop with and without its predictor, and draw it",
         formatter_class=argparse.ArgumentDefaultsHelpFormatter,
     )
-    demo.add_argument("--delay", type=float, default=1.0, help="input delay in seconds")
+    demo.add_argument(
+        "--delay", type=float, default=1.0, help="input delay in seconds, up to 13"
+    )
     demo.add_argument("--dt", type=float, default=0.001, help="sample time in seconds")
     demo.add_argument(
         "--output", type=Path, default="swdelay-demo", help="folder for the figures"

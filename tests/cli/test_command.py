@@ -35,7 +35,9 @@ def test_demo_draws_each_arrow_one_delay_long_and_ending_at_a_switch():
         assert arrow.xy[0] in response.switch_times
 
 
-@pytest.mark.parametrize("flag", ["--dt=0", "--dt=1e-9", "--delay=-1", "--delay=nan"])
+@pytest.mark.parametrize(
+    "flag", ["--dt=0", "--dt=1e-9", "--delay=-1", "--delay=nan", "--delay=30"]
+)
 def test_demo_refuses_bad_flags(flag, tmp_path, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["demo", flag, "--output", str(tmp_path / "new")])

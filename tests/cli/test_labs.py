@@ -68,6 +68,13 @@ MISTAKES = {
         "controller_side": [
             ("b.scheduler.u, b.pre", "b.line.delayed, b.pre", "when it is sent"),
             ("b.predictor.mode_ahead", "b.selector.mode", "when the command will act"),
+            ("_ahead", "", "predictor.x is an input, so no wire can start"),
+            ("mode_ahead", "mode", "predictor.mode is an input"),
+            (
+                "b.scheduler.x",
+                "b.scheduler.u",
+                "scheduler.u is an output, so no wire can end",
+            ),
         ],
         "present_mode": [(", b.scheduler.mode", "", "scheduler.mode has no wire")],
         "frozen_model": [
@@ -135,8 +142,19 @@ MISTAKES = {
         "least_dip": [
             ("0.4 / 0.08 * (1 - np.exp(-0.04 * 30))", "6", "less leaves"),
             (" * (1 - np.exp(-0.04 * 30))", "", "For how long"),
+            ("* 30", "* 27", "close, but too low"),
+            ("0.4 /", "-0.4 /", "positive number"),
         ],
-        "unstable_from": [("(0.15 + a)", "0.15", "multiplies the error by -?0.00")],
+        "unstable_from": [
+            ("(0.15 + a)", "0.15", "multiplies the error by -?0.00"),
+            ("np.log(", "14.2  # ", "close, but too high"),
+        ],
+        "fast_enough": [
+            ("proof.holds and ", "", "decay_rate is None"),
+            (" and proof.decay_rate >= 0.08", "", "not of that rate"),
+            (" >= 0.08", "", "True or False"),
+            (">=", "<", "says no"),
+        ],
         "sample_time": [
             ("next(", "2  # ", "so is a longer sample"),
             ("next(", "9  # ", "the proved rate is only"),
@@ -146,6 +164,8 @@ MISTAKES = {
     },
 }
 LABS = list(MISTAKES)
+STUDY = re.compile(r"sd\.(sweep|delay_margin|max_sample_time)\(")
+CHECK = re.compile(r"^check[._](\w+)\(", re.M)
 
 
 @pytest.fixture(scope="module")
@@ -175,11 +195,11 @@ def in_folder(folder):
         yield
 
 
-@pytest.fixture(scope="module")
-def released_folder(tmp_path_factory):
-    """What version 0.1.0 of ``swdelay labs`` wrote, with and without --solved."""
+@pytest.fixture(scope="module", params=["6cffe18", "b8a2ffe"])
+def released_folder(request, tmp_path_factory):
+    """What ``swdelay labs`` wrote in a release, with and without --solved."""
     folder = tmp_path_factory.mktemp("released")
-    shutil.unpack_archive(Path(__file__).with_name("released_labs.zip"), folder)
+    shutil.unpack_archive(Path(__file__).with_name(f"labs_{request.param}.zip"), folder)
     return folder
 
 
@@ -194,6 +214,7 @@ def setting(widget, end):
 
 
 @pytest.mark.usefixtures("in_folder")
+@pytest.mark.filterwarnings("ignore:.* is an (in|out)put")  # of lab 3's wrong wires
 @pytest.mark.parametrize("lab", LABS)
 def test_checks_pass_the_solved_lab_and_fail_blanks_and_mistakes(folder, lab, capsys):
     not_yet = importlib.import_module("labchecks").NotYet
@@ -211,7 +232,7 @@ def test_checks_pass_the_solved_lab_and_fail_blanks_and_mistakes(folder, lab, ca
         if cell != blank:
             assert exercise is None, "the exercise before this one has no check"
             exercise = cell, blank
-        if check := re.match(r"check\.(\w+)\(", cell):
+        if check := CHECK.search(cell):
             assert "Right." in capsys.readouterr().out
             (answer, blank), exercise = exercise, None
             attempt(blank, cell, "still blank|no wire")
@@ -237,18 +258,33 @@ def assert_passes_its_checks(cells, folder, capsys):
         for cell in cells:
             exec(cell.partition("@interact")[0], names)
             plt.close("all")
-    checks = sum(cell.startswith("check.") for cell in cells)
+    checks = len(CHECK.findall("\n".join(cells)))
     assert capsys.readouterr().out.count("Right.") == checks > 0
 
 
+def work(path):
+    """The cells after the imports, less the lines that name the exercises they need."""
+    return [re.sub(r"^needs\(.*\)\n+", "", cell) for cell in code(path)[1:]]
+
+
+def stale(lab, old, new):
+    """Whether a lab's checks or diagrams in the old folder differ from today's."""
+    names = ["labchecks/__init__.py", f"labchecks/{lab[:4]}.py", "labdiagrams.py"]
+    kept = [name for name in names if (old / name).exists()]
+    return not all(filecmp.cmp(old / name, new / name) for name in kept)
+
+
 @pytest.mark.filterwarnings("ignore:the state ran into")  # lab 5's mistuned loops do
-@pytest.mark.parametrize("lab", LABS[:5])
-def test_a_released_lab_still_passes_its_checks(released_folder, folder, lab, capsys):
-    released, today = (code(f / f"{lab}_solved.ipynb") for f in (released_folder, folder))
-    # The long studies are run above, for as long as today's lab has them word for word.
-    studies = [cell for cell in today if re.search(r"sd\.(sweep|delay_margin)\(", cell)]
-    cells = [cell for cell in released if cell not in studies]
-    assert_passes_its_checks(cells, released_folder, capsys)
+def test_released_labs_still_pass_their_checks(released_folder, folder, capsys):
+    notebooks = sorted(released_folder.glob("*_solved.ipynb"))
+    assert len(notebooks) >= 5
+    for path in notebooks:
+        # What today's lab has word for word is run above: all of it, or its long studies.
+        today = work(folder / path.name)
+        if work(path) != today or stale(path.stem, released_folder, folder):
+            studies = [cell for cell in today if STUDY.search(cell)]
+            cells = [cell for cell in code(path) if cell not in studies]
+            assert_passes_its_checks(cells, released_folder, capsys)
 
 
 def test_labs_written_into_a_released_folder_work_with_the_checks_kept_there(
@@ -257,14 +293,47 @@ def test_labs_written_into_a_released_folder_work_with_the_checks_kept_there(
     mixed = shutil.copytree(released_folder, tmp_path / "labs")
     for notebook in mixed.glob("*_solved.ipynb"):
         notebook.unlink()
-    written, kept = write_labs(mixed, solved=True)
-    assert mixed / "labdiagrams.py" in written
+    write_labs(mixed, solved=True)
     # A lab whose checks are all today's is run above.
-    stale = {p.stem for p in kept if not filecmp.cmp(p, folder / p.relative_to(mixed))}
-    assert "lab3" in stale
-    for lab in LABS:
-        if lab not in LABS[:5] or stale & {"__init__", lab[:4]}:
-            assert_passes_its_checks(code(mixed / f"{lab}_solved.ipynb"), mixed, capsys)
+    labs = [lab for lab in LABS if stale(lab, mixed, folder)]
+    assert "lab3_blocks" in labs
+    for lab in labs:
+        cells = [c for c in code(mixed / f"{lab}_solved.ipynb") if not STUDY.search(c)]
+        assert_passes_its_checks(cells, mixed, capsys)
+
+
+@pytest.mark.usefixtures("in_folder")
+@pytest.mark.filterwarnings("ignore:the state ran into")
+@pytest.mark.parametrize("lab", LABS)
+def test_a_cell_that_a_blank_answer_reaches_names_the_open_exercise(folder, lab):
+    not_yet = importlib.import_module("labchecks").NotYet
+    solved, student = code(folder / f"{lab}_solved.ipynb"), code(folder / f"{lab}.ipynb")
+    names, open_names, stopped = {}, set(), []
+    for cell, blank in zip(solved, student, strict=True):
+        if cell != blank and not re.search(r"= {$", blank, re.M):  # a dict keeps its keys
+            open_names |= set(re.findall(r"^(?:def )?(\w+)(?:\(| =)", blank, re.M))
+        slow = STUDY.search(blank) or "@interact" in blank or "certif" in blank
+        if slow and not blank.startswith("needs(") and cell == blank:
+            assert not open_names & set(compile(blank, lab, "exec").co_names)
+            assert not any(re.search(rf"\b{name}\(", blank) for name in open_names)
+            continue
+        try:
+            exec(blank, names)
+        except not_yet as error:
+            stopped += re.findall(r"needs exercise (\d)", str(error))
+        plt.close("all")
+    assert stopped
+
+
+@pytest.mark.usefixtures("in_folder")
+@pytest.mark.parametrize("lab", LABS)
+def test_checks_are_in_the_order_of_the_exercises_that_they_count_for(folder, lab):
+    cells = nbformat.read(folder / f"{lab}.ipynb", 4).cells
+    text = "\n".join(cell.source for cell in cells)
+    found = re.findall(r"^### Exercise (\d).*?^check\.(\w+)", text, re.M | re.S)
+    track = importlib.import_module("labchecks.exercises").track
+    check, _ = track(importlib.import_module(f"labchecks.{lab[:4]}"))
+    assert found == [(str(k), name) for k, name in enumerate(vars(check), 1)]
 
 
 @pytest.mark.usefixtures("in_folder")

@@ -1,5 +1,7 @@
 """Checks for lab 3."""
 
+import re
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,7 +9,7 @@ import numpy as np
 import swdelay as sd
 from swdelay.blocks import BDSim
 
-from . import filled, predictions, require, right
+from . import NotYet, filled, predictions, require, right
 
 # For each input: the output that should feed it, and what it is for.
 _PLANT_SIDE = {
@@ -37,6 +39,7 @@ _OUTPUTS = {
     "predictor": ["x_ahead", "mode_ahead"],
     "scheduler": ["u"],
 }
+_WRONG_END = {"input": "start", "output": "end"}
 
 
 def _port(plug, ports, side):
@@ -63,7 +66,20 @@ def _check_wires(wire, needs):
         scheduler=bd.GAINSCHEDULER(gains, name="scheduler"),
         line=bd.DELAYLINE(clock, system.delay, name="line"),
     )
-    wire(bd, blocks)
+    # A wire keeps only the numbers of its ports, so predictor.x as a start would pass for
+    # predictor.x_ahead. The diagram warns of such a name as the wire is made.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        wire(bd, blocks)
+    for warning in caught:
+        misused = re.match(r"(\S+) is an (input|output)", str(warning.message))
+        if misused:
+            name, side = misused.groups()
+            raise NotYet(
+                f"{name} is an {side}, so no wire can {_WRONG_END[side]} there. In "
+                "bd.connect, the output comes first and the input second. The table of "
+                "blocks lists both."
+            )
     feeds = {}
     for connection in bd.wirelist:
         start = _port(connection.start, _OUTPUTS, "output")

@@ -2,6 +2,7 @@
 
 import control as ct
 import numpy as np
+from scipy.optimize import brentq
 
 import swdelay as sd
 
@@ -14,6 +15,7 @@ _TANK = sd.SwitchedSystem(
     offsets=[0, 1.2],
 )
 _PUMP = (0, 3)
+_TOLERANCE = 0.02  # of exercises 5 and 6
 
 
 def _pi(kp):
@@ -32,6 +34,16 @@ def _level(controller):
     tap = -0.4 * (np.arange(901) >= 500)
     run = sd.closed_loop_response(_TANK, controller, 900, reference=50, disturbance=tap)
     return run.outputs
+
+
+def _not_a_near_miss(answer, truth):
+    """Tell an answer that is only imprecise from a wrong idea, which gets its own hint."""
+    off = answer / truth - 1
+    require(
+        not _TOLERANCE < abs(off) < 0.1,
+        f"That is close, but too {'high' if off > 0 else 'low'} by more than "
+        f"{_TOLERANCE:.0%}. Did you round early, or approximate an exponential?",
+    )
 
 
 def upper_mode(a, f):
@@ -110,8 +122,10 @@ def least_dip(answer):
         "That is all the water that the tap takes meanwhile. But as the level falls, "
         "less leaves by the drain and the outlet.",
     )
+    require(dip > 0, "Give the depth of the dip, as a positive number.")
+    _not_a_near_miss(dip, least)
     require(
-        np.isclose(dip, least, rtol=0.02),
+        np.isclose(dip, least, rtol=_TOLERANCE),
         "Suppose that the pump answers the moment the tap opens. For how long does the "
         "tank get the old flow, and how far does the level fall in that time?",
     )
@@ -121,12 +135,17 @@ def least_dip(answer):
 def unstable_from(answer):
     dt = numbers(answer, "unstable_from")
     require(dt > 0, "A sample time is positive.")
-    held = _TANK.modes[1].sample(dt)
-    factor = (held.A - 0.3 * held.B).item()
+
+    def factor(T):
+        held = _TANK.modes[1].sample(T)
+        return (held.A - 0.3 * held.B).item()
+
+    edge = brentq(lambda T: factor(T) + 1, 1, 100)
+    _not_a_near_miss(dt, edge)
     require(
-        abs(factor + 1) < 0.02,
-        f"With that T, each sample multiplies the error by {factor:.2f}. At which factor "
-        "does the error neither grow nor shrink, though the pump overcorrects?",
+        np.isclose(dt, edge, rtol=_TOLERANCE),
+        f"With that T, each sample multiplies the error by {factor(dt):.2f}. At which "
+        "factor does the error neither grow nor shrink, though the pump overcorrects?",
     )
     right("A predictor makes up for the delay, but not for a command held too long.")
 
