@@ -10,6 +10,7 @@ from swdelay._base import checks as check
 from swdelay._model import TIME_ROUNDING, split_delay
 
 from ._bdsim_solver.line import LineOnSolver
+from ._common.history import check_history
 from ._common.parameters import OwnClock, Parameter, Parametrised, check_clock, check_option
 
 
@@ -85,9 +86,7 @@ class DelayLine(LineOnSolver, Parametrised, SampledBlock):
 
     @Parameter
     def history(self, value: Any) -> Any:
-        if callable(value):
-            return value
-        return check.array(0 if value is None else value, "history")
+        return check_history(value)
 
     @Parameter
     def interpolation(self, value: Any) -> str:

@@ -15,6 +15,12 @@ def clock_of(block: Block) -> Clock:
     return _private(block, "clock")
 
 
+def has_automatic_name(block: Block) -> bool:
+    """Whether bdsim chose the name, such as "sum.0"."""
+    stem, _, number = block.name.rpartition(".")
+    return number.isdigit() and stem == _private(block, "default_name_stem")()
+
+
 def input_names(block: Block) -> list[str]:
     """The names that a block's inputs were given, if any."""
     return list(vars(block).get("_inport_names") or ())

@@ -1,6 +1,5 @@
 """A delay line on bdsim's solver: when it samples, and when samples come out."""
 
-from contextlib import suppress
 from math import prod
 from typing import Any
 
@@ -10,20 +9,14 @@ from swdelay._base import Array
 from swdelay._base import checks as check
 from swdelay._model import signals
 
-from .._adapter import Block, RunState
-from .._common.wiring import pull
+from .._adapter import RunState
+from .._common.wiring import Anticipating
 from .sample_queue import Transport
 from .timeline import BEFORE, RELEASE, SAMPLE, OnTimeline
 
 
-class LineOnSolver(OnTimeline):
+class LineOnSolver(Anticipating, OnTimeline):
     """The part of `DelayLine` that bdsim calls."""
-
-    _shape: tuple[int, ...] | None = None
-
-    def compile(self) -> None:
-        super().compile()
-        self._shape = None
 
     def start(self, simstate: RunState) -> None:
         timeline = self._join(simstate)
@@ -52,15 +45,12 @@ class LineOnSolver(OnTimeline):
     def _load(self) -> None:
         """Fill the line with its history, in the shape of the signal that will come."""
         if self._shape is None:
-            # bdsim wants an output before it computes the input. A loop that leads back
-            # here gets the shape that the history suggests, and may fail on it.
             oldest = self.history(-self.delay) if callable(self.history) else self.history
+            # A loop that leads back here asks for an output, so first fill it by a guess.
             self._fill(np.shape(oldest)[:1])
-            shape = self._shape or ()
-            with suppress(Exception):
-                shape = np.shape(pull(self.inports[0], 0.0, _initial_state))
-            self._shape = shape
-        self._fill(self._shape)
+            guess, self._shape = self._shape or (), None
+            self._coming_shape(guess)
+        self._fill(self._shape or ())
 
     def _fill(self, shape: tuple[int, ...]) -> None:
         self._shape = shape
@@ -97,7 +87,3 @@ class LineOnSolver(OnTimeline):
             self._timeline.at(
                 sent + delay, RELEASE, lambda t: self._transport.release(sent)
             )
-
-
-def _initial_state(block: Block) -> Any:
-    return block.getstate0() if block.hasstate else None

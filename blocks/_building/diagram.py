@@ -18,8 +18,9 @@ from .._adapter.compiling import compile_if_edited, filtered_output, refresh
 from .._adapter.diagram import HookedDiagram
 from .._bdsim_solver.sinks import mend_sinks
 from .._bdsim_solver.timeline import OnTimeline, timeline_of
+from .._common.engine_only import EngineOnly
 from .._common.parameters import Parametrised
-from .._common.wiring import feeds_only_jitter, feeds_through
+from .._common.wiring import comes_late, feeds_only_jitter, waits_for
 from .._diagnostics.miswiring import check_wires, explain_gain, explain_widths
 from .._drawing import notebook_picture
 
@@ -115,13 +116,16 @@ class Diagram(HookedDiagram):
         """
         first, waiting, steps = [], [], {}
         for block in self.blocklist:
-            through = [feeds_through(block[port]) for port in range(block.nout)]
+            through = [comes_late(block[port]) for port in range(block.nout)]
             if not all(through):
                 first.append(block)
             if any(through) or not through:
                 waiting.append(block)
         plan = [first]
-        needs = {b: {p.block for p in b.inports if feeds_through(p)} for b in waiting}
+        needs = {
+            b: {b.sources[k] for k in waits_for(b) if comes_late(b.inports[k])}
+            for b in waiting
+        }
         while waiting:
             unknown = set(waiting)
             ready = [b for b in waiting if needs[b].isdisjoint(unknown)]
@@ -154,6 +158,12 @@ class Diagram(HookedDiagram):
             timeline.begin()  # it also warns, if no block of ours is here
 
     def functions(self, *args: Any, **options: Any) -> Any:
+        for block in self.blocklist:
+            if isinstance(block, EngineOnly):
+                raise ValueError(
+                    f"{block.name} runs only on the exact engine, so bdsim cannot analyse "
+                    "this diagram; for a linear model, use swdelay.blocks.linearize"
+                )
         refresh(self)
         functions = super().functions(*args, **options)
         # Only now, since bdsim has just tried the initial state, whatever the point.

@@ -6,12 +6,16 @@ from typing import Any, NoReturn
 
 import control as ct
 import numpy as np
+from bdsim.blocks import sources
 from bdsim.blocks.functions import Gain
 from bdsim.exceptions import BlockCreationError
 
 from .._adapter import stock_class, stock_library
 from .._adapter.subsystems import MENDED
 from .._common.parameters import check_clock, drop_unused
+from .._common.waveform import WaveForm
+
+_REPLACED = MENDED | {sources.WaveForm: WaveForm}
 
 
 def add_factories(diagram: Any, ours: list[type]) -> None:
@@ -56,7 +60,7 @@ def _stock(name: str, /, *args: Any, **options: Any) -> Any:
         if name.startswith("LTI_"):
             args = tuple(map(_lti_argument, names, args)) + args[len(names) :]
             options = {key: _lti_argument(key, value) for key, value in options.items()}
-        block = _make(MENDED.get(kind, kind), *args, **options)
+        block = _make(_REPLACED.get(kind, kind), *args, **options)
     except Exception as error:
         raise BlockCreationError(f"failed to create block {name}: {error}") from error
     used = [*names, "x0"] if block.hasstate else names

@@ -12,6 +12,20 @@ from .._adapter import Plug
 from .wiring import connected, is_line, readers
 
 
+def check_history(value: Any) -> Any:
+    """A line's history: a function of time, or numbers."""
+    return (
+        value if callable(value) else check.array(0 if value is None else value, "history")
+    )
+
+
+def oldest_value(history: Any, delay: float) -> Array:
+    """The start of a history. A flat array may be several signals, or one's samples."""
+    if callable(history):
+        return check.array(history(-delay), "history")
+    return history[:, 0] if history.ndim == 2 else history
+
+
 def sampled_history(
     history: Any, width: int, delay: float, dt: float, linear: bool
 ) -> tuple[Array, Array, Array]:

@@ -1,6 +1,7 @@
 """Reading ports, and following wires."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,42 @@ def pull(plug: Plug, t: float, state_of: Callable[[Block], Any]) -> Any:
         inputs = source.inport_values
     value = source.output(t, inputs, state_of(source))[plug.port]
     return value[0] if isinstance(value, np.ndarray) and value.shape == (1,) else value
+
+
+class Anticipating:
+    """Mixin for a block whose output has the shape of an input that is computed later."""
+
+    inports: list[Plug]
+    _shape: tuple[int, ...] | None = None
+
+    def compile(self) -> None:
+        super().compile()  # type: ignore[misc]
+        self._shape = None
+
+    def _coming_shape(self, guess: tuple[int, ...]) -> tuple[int, ...]:
+        """The first input's shape. A loop back to here gets `guess`, and may fail on it."""
+        if self._shape is None:
+            self._shape = guess
+            with suppress(Exception):
+                self._shape = np.shape(pull(self.inports[0], 0.0, _initial_state))
+        return self._shape
+
+
+def _initial_state(block: Block) -> Any:
+    return block.getstate0() if block.hasstate else None
+
+
+def waits_for(block: Block) -> list[int]:
+    """The inputs that come before a block in the order of evaluation."""
+    own = getattr(block, "_waits_for", None)
+    return own() if own else list(range(block.nin))
+
+
+def comes_late(plug: Plug) -> bool:
+    """Whether an output has to wait for some of its block's inputs."""
+    if hasattr(plug.block, "_waits_for"):
+        return bool(waits_for(plug.block))
+    return feeds_through(plug)
 
 
 def readers(block: Block, port: int) -> list[Block]:

@@ -9,7 +9,7 @@ from bdsim.blocks.functions import Gain
 from bdsim.connect import Plug
 
 from .._adapter import Block, CompiledDiagram, input_names, output_names
-from .._common.wiring import DiagramError, feeds_through
+from .._common.wiring import DiagramError, comes_late, waits_for
 
 
 def explain_gain(error: Any) -> str:
@@ -66,13 +66,15 @@ def check_wires(diagram: CompiledDiagram) -> None:
             )
     needs = defaultdict(list)
     for wire in diagram.wirelist:
-        if feeds_through(wire.start):
+        if comes_late(wire.start) and wire.end.port in waits_for(wire.end.block):
             needs[wire.end.block].append(wire.start.block)
     try:
         TopologicalSorter(needs).prepare()
     except CycleError as error:
         cycle = error.args[1]
         mend = "put a lag, a ZOH or a DELAYLINE in it"
+        if any(block.type == "ratelimit" for block in cycle):
+            mend += ", or give the RATELIMIT an x0"
         if any(hasattr(block, "external_mode") for block in cycle):
             mend += ", or feed back x, since D makes y depend on u"
         raise DiagramError(

@@ -1,7 +1,7 @@
 """Pictures of diagrams, made in the order of these files.
 
     reading    the blocks and wires as the user made them, into the types of `graph`
-    faces      what each kind of block shows
+    faces      what each kind of block shows, from `glyphs` and `captions`
     sizes      how large that makes it
     columns    which wires are feedback, and each block's column and direction
     stacking   what lies above what, for few crossings

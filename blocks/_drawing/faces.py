@@ -1,17 +1,18 @@
 """What each kind of block shows: a symbol or a title, and its main parameter."""
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from bdsim.components import Clock
 
-from .graph import Face, Point
+from swdelay._model import Ellipsoidal, Threshold
 
-MINUS, TIMES = "\N{MINUS SIGN}", "\N{MULTIPLICATION SIGN}"
-POWERS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+from .._adapter import clock_of, has_term, input_names, output_names, parameter_value
+from .._common.entrywise import Entrywise
+from . import glyphs
+from .captions import MINUS, TIMES, counted, polynomial, shown, span
+from .graph import Face
 
 
 def face_of(block: Any) -> Face:
@@ -26,15 +27,17 @@ def face_of(block: Any) -> Face:
 
 def port_names(block: Any) -> tuple[list[str], list[str]]:
     """The names of the inputs and the outputs, with "" for a port that has none."""
-    inputs, outputs = block._inport_names, block._outport_names
+    inputs, outputs = input_names(block), output_names(block)
     kind = _kind(block)
     if kind == "Sum":
         inputs = [sign.replace("-", MINUS) for sign in block.signs]
     elif kind == "Prod" and "/" in block.ops:
         inputs = inputs or [TIMES if op == "*" else "÷" for op in block.ops]
+    elif kind and isinstance(block, Entrywise) and block.nin == 1:
+        inputs = outputs = []  # its symbol says enough
     return (
-        [*(inputs or []), *[""] * block.nin][: block.nin],
-        [*(outputs or []), *[""] * block.nout][: block.nout],
+        [*inputs, *[""] * block.nin][: block.nin],
+        [*outputs, *[""] * block.nout][: block.nout],
     )
 
 
@@ -47,87 +50,36 @@ def _kind(block: Any) -> str | None:
 
 def _period(block: Any) -> str:
     parts = block.subsystem.blocklist if _kind(block) == "PID_S" else [block]
-    clocks = (getattr(part, name, None) for part in parts for name in ("clock", "_clock"))
+    clocks = (getattr(part, "clock", None) or clock_of(part) for part in parts)
     periods = [clock.T for clock in clocks if isinstance(clock, Clock)]
     if _kind(block) == "Controller":
         periods = [block.controller.dt]
-    return f"dt = {_value(periods[0])}" if periods else ""
-
-
-def _value(value: Any, otherwise: str = "") -> str:
-    """A number or a short vector in full, and of any other array its shape."""
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        return otherwise or type(value).__name__
-    if array.dtype.kind not in "biuf":
-        return otherwise or type(value).__name__
-    numbers = [_number(float(x)) for x in array.flat[:3]]
-    if array.size == 1:
-        return numbers[0]
-    if array.size <= 3 and array.shape[-1] == array.size:
-        return f"[{', '.join(numbers)}]"
-    shape = TIMES.join(map(str, array.shape if array.ndim > 1 else (array.size, 1)))
-    return f"{otherwise} ({shape})" if otherwise else f"{shape} array"
-
-
-def _number(x: float) -> str:
-    return f"{x:.{6 if abs(x) >= 1000 else 4}g}".replace("-", MINUS).replace("inf", "∞")
-
-
-def _polynomial(coefficients: Any, variable: str) -> str:
-    text = ""
-    for power, c in reversed(list(enumerate(np.ravel(coefficients)[::-1]))):
-        if c != 0:
-            factor = "" if abs(c) == 1 and power else _value(abs(c))
-            exponent = str(power).translate(POWERS) if power > 1 else ""
-            text += f" {MINUS if c < 0 else '+'} {factor}{variable * (power > 0)}{exponent}"
-    return re.sub(f"^ {MINUS} ", MINUS, text).removeprefix(" + ") or "0"
+    return f"dt = {shown(periods[0])}" if periods else ""
 
 
 def _scaled(block: Any, term: str) -> str:
-    return f"{_value(block._param_value('gain'), 'K')} {term}".removeprefix("1 ")
+    return f"{shown(parameter_value(block, 'gain'), 'K')} {term}".removeprefix("1 ")
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
-
-
-def _span(low: Any, high: Any) -> str:
-    if low is None and high is None:
-        return ""
-    low, high = -np.inf if low is None else low, np.inf if high is None else high
-    return f"{_value(low)} to {_value(high)}"
-
-
-def _curve(*xy: float) -> tuple[Point, ...]:
-    return tuple(zip(xy[::2], xy[1::2], strict=True))
-
-
-def _graph_of(function: Callable[[Any], Any]) -> tuple[Point, ...]:
-    x = np.linspace(0, 1, 41)
-    return tuple(zip(x, function(x), strict=True))
-
-
-def _symbol(*curves: tuple[Point, ...], detail: str = "") -> Face:
-    return Face(glyph=curves, detail=detail)
+def _symbol(glyph: tuple[glyphs.Curve, ...], detail: str = "") -> Face:
+    return Face(glyph=glyph, detail=detail)
 
 
 def _transfer(block: Any, variable: str) -> Face:
-    num, den = _polynomial(block.num, variable), _polynomial(block.den, variable)
+    num, den = polynomial(block.num, variable), polynomial(block.den, variable)
     if max(len(num), len(den)) > 40:
         return Face(title=f"G({variable})", detail=f"order {len(block.den) - 1}")
     return Face(title=num, divisor=den)
 
 
 def _state_space(block: Any) -> Face:
-    return Face(title="State space", detail=_count(len(block.A), "state"))
+    return Face(title="State space", detail=counted(len(block.A), "state"))
 
 
 def _pid(block: Any) -> Face:
-    shown = {t: block._param_value(t) for t in "PID" if block._parameters[t].forward}
-    detail = ", ".join(f"{term} = {_value(k)}" for term, k in shown.items())
-    return Face(title="".join(shown), detail=detail, role="controller")
+    gains = {t: parameter_value(block, t) for t in "PID" if has_term(block, t)}
+    detail = ", ".join(f"{term} = {shown(k)}" for term, k in gains.items())
+    return Face(title="".join(gains), detail=detail, role="controller")
 
 
 def _function(block: Any) -> Face:
@@ -136,26 +88,57 @@ def _function(block: Any) -> Face:
 
 
 def _waveform(block: Any) -> Face:
-    curve = {
-        "square": _curve(0, 0, 0.15, 0, 0.15, 1, 0.5, 1, 0.5, 0, 0.85, 0, 0.85, 1, 1, 1),
-        "triangle": _curve(0, 0.5, 0.25, 1, 0.75, 0, 1, 0.5),
-    }.get(block.wave, _graph_of(lambda x: 0.5 + 0.5 * np.sin(2 * np.pi * x)))
-    return _symbol(curve, detail=f"{_value(block.freq)} {block.unit}")
+    return _symbol(glyphs.WAVES.get(block.wave, ()), f"{shown(block.freq)} {block.unit}")
+
+
+def _switch(block: Any) -> Face:
+    test = "0 (int: ≠ 0)" if block.threshold is None else shown(block.threshold)
+    return Face(glyph=glyphs.LEVER, detail=f"X if S ≥ {test}", turns=True)
+
+
+def _table(block: Any) -> Face:
+    ends = span(block.f.x[0], block.f.x[-1])
+    return _symbol(glyphs.of_table(block.f), f"t = {ends}" if block.time else ends)
 
 
 def _step(block: Any) -> Face:
-    on, off = (_value(block._param_value(name)) for name in ("on", "off"))
+    on, off = (shown(parameter_value(block, name)) for name in ("on", "off"))
     levels = on if off == "0" else f"{off} to {on}"
-    return _symbol(STEP, detail=f"{levels} at t = {_value(block.T)}")
+    return _symbol(glyphs.STEP, detail=f"{levels} at t = {shown(block.T)}")
 
 
 def _ours(title: str, detail: str, role: str = "") -> Face:
     return Face(title=title, detail=detail, role=role, tinted=True)
 
 
+def _our_symbol(glyph: tuple[glyphs.Curve, ...], detail: str) -> Face:
+    return Face(glyph=glyph, detail=detail, tinted=True)
+
+
+def _selector(block: Any) -> Face:
+    law = block.law
+    if not isinstance(law, Threshold | Ellipsoidal) or not law.hysteresis:
+        return _ours("Mode selector", type(law).__name__)
+    if len(law.levels) > 1:
+        levels = f"{shown(law.levels)} ± {shown(law.hysteresis)}"
+    else:
+        levels = span(law.levels - law.hysteresis, law.levels + law.hysteresis)
+    return _our_symbol(glyphs.HYSTERESIS, levels)
+
+
+def _rate_limit(block: Any) -> Face:
+    falling = -block.rising if block.falling is None else block.falling
+    return _our_symbol(glyphs.SLEW, f"rate {span(falling, block.rising)}")
+
+
+def _friction(block: Any) -> Face:
+    static = "" if block.static is None else f", static {shown(block.static)}"
+    return _our_symbol(glyphs.STICTION, f"friction {shown(block.kinetic)}{static}")
+
+
 def _plant(block: Any) -> Face:
     modes, states = block.system.nmodes, block.system.nstates
-    detail = f"{_count(modes, 'mode')}, {_count(states, 'state')}"
+    detail = f"{counted(modes, 'mode')}, {counted(states, 'state')}"
     return _ours("Switched plant", detail, "plant")
 
 
@@ -168,42 +151,33 @@ def _controller(block: Any) -> Face:
     return _ours("Controller", type(block.controller).__name__, "controller")
 
 
-STEP = _curve(0, 0, 0.45, 0, 0.45, 1, 1, 1)
-STAIRS = _curve(0, 0, 0.25, 0, 0.25, 0.6, 0.5, 0.6, 0.5, 1, 0.75, 1, 0.75, 0.35, 1, 0.35)
-RELAY = _curve(0, 0, 0.7, 0, 0.7, 1), _curve(1, 1, 0.3, 1, 0.3, 0)
-SCREEN = _curve(0, 0, 1, 0, 1, 1, 0, 1, 0, 0)
-RINGING = _graph_of(lambda x: 0.6 - 0.55 * np.exp(-3 * x) * np.cos(11 * x))
-SPIRAL = tuple(
-    (0.5 + a * np.cos(a * 28), 0.5 + a * np.sin(a * 28)) for a in np.arange(40) / 100
-)
-
 # By class name. Any other block shows that name.
 FACES: dict[str, Callable[[Any], Face]] = {
     "Sum": lambda b: Face("sum"),
-    "Gain": lambda b: Face("gain", _value(b.K, "K")),
-    "Prod": lambda b: Face(title="Π" if "/" in b.ops else TIMES),
+    "Gain": lambda b: Face("gain", shown(b.K, "K")),
+    "Prod": lambda b: Face(title=TIMES),
     "Mux": lambda b: Face("bar"),
     "DeMux": lambda b: Face("bar"),
     "Index": lambda b: Face(title=f"u[{_index(b.index)}]"),
     "Abs": lambda b: Face(title="|u|"),
     "Sqrt": lambda b: Face(title="√u"),
-    "Pow": lambda b: Face(title=f"u^{_value(b.p)}"),
+    "Pow": lambda b: Face(title=f"u^{shown(b.p)}"),
     "Function": _function,
-    "Sign": lambda b: _symbol(STEP, detail="sign"),
-    "Clip": lambda b: _symbol(
-        _curve(0, 0, 0.3, 0, 0.7, 1, 1, 1), detail=_span(b.min, b.max)
+    "Sign": lambda b: _symbol(glyphs.STEP, detail="sign"),
+    "Clip": lambda b: _symbol(glyphs.SATURATION, span(b.min, b.max)),
+    "Deadband": lambda b: _symbol(glyphs.DEAD_ZONE, span(b.lower, b.upper)),
+    "Switch": _switch,
+    "Interpolate": _table,
+    "Hysteresis_S": lambda b: _symbol(
+        glyphs.HYSTERESIS, detail=span(b.switch_off, b.switch_on)
     ),
-    "Deadband": lambda b: _symbol(
-        _curve(0, 0, 0.3, 0.5, 0.7, 0.5, 1, 1), detail=_span(b.lower, b.upper)
-    ),
-    "Hysteresis_S": lambda b: _symbol(*RELAY, detail=_span(b.switch_off, b.switch_on)),
     "Integrator": lambda b: Face(
-        title=_value(b.gain), divisor="s", detail=_span(b.min, b.max)
+        title=shown(b.gain), divisor="s", detail=span(b.min, b.max)
     ),
     "Integrator_S": lambda b: Face(
         title=_scaled(b, "dt"),
         divisor=f"z {MINUS} 1",
-        detail=_span(b.min, b.max),
+        detail=span(b.min, b.max),
     ),
     "Deriv": lambda b: Face(title=_scaled(b, "du/dt")),
     "Deriv2": lambda b: Face(title=_scaled(b, "du/dt")),
@@ -212,32 +186,38 @@ FACES: dict[str, Callable[[Any], Face]] = {
     "LTI_SISO_S": lambda b: _transfer(b, "z"),
     "LTI_SS": _state_space,
     "LTI_SS_S": _state_space,
-    "ZOH": lambda b: _symbol(STAIRS),
+    "ZOH": lambda b: _symbol(glyphs.SAMPLES),
     "PID": _pid,
     "PID_S": _pid,
-    "Anoise_S": lambda b: Face(title="+ noise", detail=f"sd {_value(b.sigma)}"),
-    "Mnoise_S": lambda b: Face(title=f"{TIMES} noise", detail=f"sd {_value(b.sigma)}"),
+    "Anoise_S": lambda b: Face(title="+ noise", detail=f"sd {shown(b.sigma)}"),
+    "Mnoise_S": lambda b: Face(title=f"{TIMES} noise", detail=f"sd {shown(b.sigma)}"),
     "SubSystem": lambda b: Face(title="Subsystem"),
-    "Constant": lambda b: Face(title=_value(b.value)),
+    "Constant": lambda b: Face(title=shown(b.value)),
     "Time": lambda b: Face(title="t"),
     "Step": _step,
-    "Ramp": lambda b: _symbol(
-        _curve(0, 0, 0.35, 0, 1, 1), detail=f"slope {_value(b.slope)}"
-    ),
+    "Ramp": lambda b: _symbol(glyphs.RAMP, f"slope {shown(b.slope)}"),
     "WaveForm": _waveform,
-    "Piecewise": lambda b: _symbol(STAIRS, detail=_count(len(b.t), "level")),
-    "Scope": lambda b: _symbol(SCREEN, RINGING),
-    "ScopeXY": lambda b: _symbol(SCREEN, SPIRAL),
-    "ScopeXY1": lambda b: _symbol(SCREEN, SPIRAL),
+    "Piecewise": lambda b: _symbol(glyphs.SAMPLES, detail=counted(len(b.t), "level")),
+    "Scope": lambda b: _symbol(glyphs.SCOPE),
+    "ScopeXY": lambda b: _symbol(glyphs.SCOPE_XY),
+    "ScopeXY1": lambda b: _symbol(glyphs.SCOPE_XY),
     "SwitchedPlant": _plant,
-    "ModeSelector": lambda b: _ours("Mode selector", type(b.law).__name__),
-    "DelayLine": lambda b: _ours("Delay line", f"delay = {_value(b.delay)}"),
+    "ModeSelector": _selector,
+    "DelayLine": lambda b: _ours("Delay line", f"delay = {shown(b.delay)}"),
     "Predictor": lambda b: _ours(
-        "Predictor", f"delay = {_value(b.system.delay)}", "controller"
+        "Predictor", f"delay = {shown(b.system.delay)}", "controller"
     ),
     "GainScheduler": _scheduler,
     "Controller": _controller,
     "Observer": lambda b: _ours("Observer", ""),
+    "RateLimit": _rate_limit,
+    "Backlash": lambda b: _our_symbol(glyphs.BACKLASH, f"width {shown(b.width)}"),
+    "Quantizer": lambda b: _our_symbol(glyphs.STAIRCASE, f"step {shown(b.step)}"),
+    "Relay": lambda b: _our_symbol(glyphs.HYSTERESIS, span(b.low, b.high)),
+    "Friction": _friction,
+    "VariableDelay": lambda b: _ours(
+        "Pipe" if b.kind == "transport" else "Variable delay", f"up to {shown(b.longest)}"
+    ),
 }
 
 

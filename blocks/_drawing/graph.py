@@ -18,9 +18,8 @@ class Face:
     divisor: str = ""  # makes the title a fraction
     glyph: tuple[tuple[Point, ...], ...] = ()  # curves in a unit square, with y upward
     detail: str = ""
-    role: str = (
-        ""  # "controller", "plant" or "dynamic": hints of where a loop starts and ends
-    )
+    role: str = ""  # "controller", "plant" or "dynamic": where a loop starts and ends
+    turns: bool = False  # the glyph shows a path, so it is mirrored with its block
     tinted: bool = False
 
 

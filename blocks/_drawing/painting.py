@@ -17,7 +17,7 @@ from . import sizes
 from .graph import Net, Node, Point, Port, Segment
 from .layout import Layout, lay_out
 from .reading import read
-from .sizes import GLYPH, LINE, NAME, PAD, SMALL, TITLE
+from .sizes import GLYPH, LINE, NAME, SMALL, TITLE
 
 INK, GREY, TINT, ALARM = "#1f2933", "#52606d", "#e3eefa", "#d62728"
 MARGIN = 16
@@ -160,12 +160,14 @@ class _Painter:
     def body(self, node: Node) -> None:
         face = node.face
         left, right = (sizes.label_width(node, side) for side in (-1, 1))
-        x = node.x + (left + PAD * bool(left) - right - PAD * bool(right)) / 2
+        x = node.x + (sizes.padded(left) - sizes.padded(right)) / 2
         top = node.y - sizes.body_height(node) / 2
         if face.glyph:
             corner = np.array([x - GLYPH[0] / 2, top + GLYPH[1] + 1.5])
-            curves = [corner + np.array(c) * (GLYPH[0], -GLYPH[1]) for c in face.glyph]
-            self.lines(curves, INK, 1)
+            curves = [np.array(curve) for curve in face.glyph]
+            if face.turns and node.flipped:
+                curves = [(1, 0) + curve * (-1, 1) for curve in curves]
+            self.lines([corner + c * (GLYPH[0], -GLYPH[1]) for c in curves], INK, 1)
         self.text(x, top + LINE / 2, face.title, TITLE, INK)
         if face.divisor:
             half = (

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .._adapter import has_automatic_name
 from .._adapter.subsystems import contents
 from .faces import face_of, port_names
 from .graph import Net, Node, Port
@@ -58,8 +59,9 @@ def _with_subsystems_closed(diagram: Any) -> tuple[list[Any], list[tuple[End, En
 
 
 def _node(block: Any) -> Node:
-    # Blocks that bdsim makes for an operator, as in `2 * a - b`, get no name.
-    node = Node("" if block.implicit else " ".join(block.name.split()), face_of(block))
+    # A block that bdsim makes for an operator, as in `2 * a - b`, is implicit.
+    unnamed = block.implicit or has_automatic_name(block)
+    node = Node("" if unnamed else " ".join(block.name.split()), face_of(block))
     inputs, outputs = port_names(block)
     node.inputs = [Port(node, k, True, name) for k, name in enumerate(inputs)]
     node.outputs = [Port(node, k, False, name) for k, name in enumerate(outputs)]

@@ -29,13 +29,18 @@ def port_label(port: Port) -> str:
     if node.face.shape == "sum":
         return port.name
     several = len(node.inputs if port.is_input else node.outputs) > 1
-    words = [str(port.number) * (several or port.faulty), port.name]
+    words = [str(port.number) if several or port.faulty else "", port.name]
     return " ".join(filter(None, words if port.side < 0 else words[::-1]))
 
 
 def label_width(node: Node, side: int) -> float:
     ports = [port for port in node.inputs + node.outputs if port.side == side]
     return max((text_width(port_label(port), SMALL) for port in ports), default=0)
+
+
+def padded(width: float) -> float:
+    """The room that a label takes, which is none if it is empty."""
+    return width + PAD if width else 0
 
 
 def has_heading(node: Node) -> bool:
@@ -48,7 +53,7 @@ def has_heading(node: Node) -> bool:
 def body_height(node: Node) -> float:
     face = node.face
     symbol = GLYPH[1] + 3 if face.glyph else LINE * (2 if face.divisor else 1)
-    return symbol + LINE * bool(face.detail)
+    return symbol + LINE if face.detail else symbol
 
 
 def measure(node: Node) -> None:
@@ -56,7 +61,7 @@ def measure(node: Node) -> None:
     face = node.face
     rows = PITCH * max(len(node.inputs), len(node.outputs), 1)
     title = max(text_width(face.title, TITLE), text_width(face.divisor, TITLE))
-    body = max(title, text_width(face.detail, SMALL), GLYPH[0] * bool(face.glyph))
+    body = max(title, text_width(face.detail, SMALL), GLYPH[0] if face.glyph else 0)
     labels = [label_width(node, side) for side in (-1, 1)]
     if face.shape == "sum":
         node.width = node.height = 28
@@ -69,7 +74,7 @@ def measure(node: Node) -> None:
         node.width = max(body + 2 * PAD, sum(labels) + 3 * PAD) + PAD
         node.height = rows + 2 * LINE + 4
     else:
-        node.width = max(36, body + sum(x + PAD for x in labels if x) + 3 * PAD)
+        node.width = max(36, body + sum(map(padded, labels)) + 3 * PAD)
         node.height = max(32, rows, body_height(node) + 2 * PAD)
     for ports in (node.inputs, node.outputs):
         for k, port in enumerate(ports):

@@ -75,6 +75,53 @@ def observer(ax, along):
     formula(ax, r"\hat{x}", 140)
 
 
+def cross(ax):
+    stroke(ax, [0.02, 0.98], [0.5, 0.5], 2)
+    stroke(ax, [0.5, 0.5], [0.02, 0.98], 2)
+
+
+def ratelimit(ax, along):
+    stroke(ax, [0.25, 0.25, 0.75], [0.15, 0.85, 0.85], linestyle=(0, (2, 1.5)))
+    stroke(ax, [0.03, 0.25, 0.75, 0.97], [0.15, 0.15, 0.85, 0.85], BOLD)
+
+
+def backlash(ax, along):
+    cross(ax)
+    stroke(
+        ax, [0.25, 0.45, 0.92, 0.55, 0.08, 0.25], [0.15, 0.15, 0.85, 0.85, 0.15, 0.15], BOLD
+    )
+
+
+def quantizer(ax, along):
+    edges = np.linspace(0.05, 0.95, 6)
+    stroke(ax, edges.repeat(2)[1:-1], np.linspace(0.1, 0.9, 5).repeat(2), BOLD)
+
+
+def relay(ax, along):
+    stroke(ax, [0.04, 0.7, 0.7], [0.18, 0.18, 0.82], BOLD)
+    stroke(ax, [0.96, 0.3, 0.3], [0.82, 0.82, 0.18], BOLD)
+    for x, tip in ((0.3, "v"), (0.7, "^")):
+        stroke(ax, [x], [0.5], marker=tip, markersize=26)
+
+
+def friction(ax, along):
+    cross(ax)
+    for x, y in (
+        ([0.04, 0.5], [0.27] * 2),
+        ([0.5] * 2, [0.1, 0.9]),
+        ([0.5, 0.96], [0.73] * 2),
+    ):
+        stroke(ax, x, y, BOLD)
+
+
+def variabledelay(ax, along):
+    formula(ax, r"t\!-\!D(t)", 50)
+
+
+def delaysystem(ax, along):
+    formula(ax, "G\\,e^{-sD}", 50)
+
+
 ICONS.mkdir(exist_ok=True)
 for paint in (
     switchedplant,
@@ -84,6 +131,12 @@ for paint in (
     gainscheduler,
     controller,
     observer,
+    ratelimit,
+    backlash,
+    quantizer,
+    relay,
+    friction,
+    variabledelay,
 ):
     for suffix, along in (("", lambda s: s), ("_flipped", lambda s: 1 - s)):
         figure = Figure(figsize=(2.5, 2.5), dpi=100)

@@ -247,7 +247,7 @@ def test_the_papers_loop_runs_left_to_right_with_no_crossing():
     assert predictor[1, 0] < scheduler[0, 0] < line[0, 0] < plant[0, 0]
     assert selector[0, 1] > plant[1, 1]
     assert np.concatenate(picture.wires)[..., 1].min() > predictor[0, 1]
-    shown = {"Predictor", "predictor.0", "2 u", "x_ahead 0", "2 modes, 2 states"}
+    shown = {"Predictor", "2 u", "x_ahead 0", "2 modes, 2 states"}
     assert shown | {"delay = 1, dt = 0.01", f"u = {MINUS}K[mode] x"} <= set(picture.words)
 
 
@@ -356,3 +356,39 @@ def test_wrong_arguments_are_named():
         draw(SIM)
     with pytest.raises(TypeError, match="ax must be one matplotlib Axes"):
         draw(paper_loop(), plt.subplots(2)[1])
+
+
+def test_automatic_names_are_hidden_and_captions_are_short():
+    bd = SIM.blockdiagram()
+    bd.SUM("+-"), bd.GAIN(1234.5678, name="stage.2"), bd.GAIN(1 / 3)
+    bd.SWITCH(threshold=0.5), bd.MODESELECTOR(sd.Threshold(1, 2, hysteresis=0.25))
+    bd.PROD("**"), bd.PROD("*/")
+    words = Picture(bd).words
+    assert {"stage.2", "1235", "0.3333", "X if S ≥ 0.5", "1.75 to 2.25"} <= set(words)
+    assert not {block.name for block in bd.blocklist} & set(words) - {"stage.2"}
+    assert words.count("\N{MULTIPLICATION SIGN}") == 2
+
+
+def test_a_table_shows_its_curve():
+    bd = SIM.blockdiagram()
+    bd.INTERPOLATE(x=[0, 1, 4], y=[5, 7, 6])
+    ((curve,),) = (
+        c.get_segments() for c in draw(bd).collections if len(c.get_paths()[0]) > 3
+    )
+    x, y = ((curve - curve.min(axis=0)) / np.ptp(curve, axis=0)).T
+    np.testing.assert_allclose(1 - y, np.interp(x, [0, 0.25, 1], [0, 1, 0.5]), atol=1e-12)
+
+
+def test_a_switchs_lever_rests_on_its_first_input_whichever_way_it_faces():
+    for feedback in (False, True):
+        bd = SIM.blockdiagram()
+        lag, switch = bd.LTI_SISO(1, [1, 1]), bd.SWITCH()
+        bd.connect(lag, switch[0])
+        if feedback:
+            error = bd.SUM("+-")
+            bd.connect(bd.STEP(), error[0])
+            bd.connect(error, lag)
+            bd.connect(switch, error[1])
+        (glyph,) = (s for c in draw(bd).collections if len((s := c.get_segments())[0]) > 10)
+        contact, pivot = glyph[3]
+        assert contact[1] < pivot[1] and (contact[0] > pivot[0]) == feedback

@@ -4,12 +4,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from bdsim.blocks import sources
 from bdsim.blocks.functions import Interpolate
-from bdsim.blocks.sources import Constant, Piecewise, Ramp, Step, Time, WaveForm
+from bdsim.blocks.sources import Constant, Piecewise, Ramp, Step, Time
 
 from swdelay._base import Array
 from swdelay._engine import ops
 
+from ..._common.waveform import WaveForm, hertz
 from ..net import Net
 from ..nodes import Kind, Stage
 from ..rules import has_numeric_ports, lowers
@@ -25,37 +27,44 @@ def _put_lines(net: Net, times: Any, values: Any, slopes: Any = None) -> None:
     net.put(0, net.receives(Stage.SOURCES, np.array(times, dtype=float), pieces, 1.0)[1])
 
 
-def _values(block: Any, times: Any) -> Array:
+def _values(block: Step | Piecewise | Ramp, times: Any) -> Array:
     return np.array([block.output(t, [], None)[0] for t in times])
 
 
 @lowers(Constant)
-def constant(net: Net, block: Any) -> None:
+def constant(net: Net, block: Constant) -> None:
     net.put(0, net.constant(block.value))
 
 
 @lowers(Time)
-def time(net: Net, block: Any) -> None:
+def time(net: Net, block: Time) -> None:
     _put_lines(net, [0], [0], [1])
 
 
 @lowers(Step, Piecewise)
-def steps(net: Net, block: Any) -> None:
+def steps(net: Net, block: Step | Piecewise) -> None:
     jumps = [block.T] if isinstance(block, Step) else block.t
     times = sorted({0, *(t for t in jumps if t > 0)})
     _put_lines(net, times, _values(block, times))
 
 
 @lowers(Ramp)
-def ramp(net: Net, block: Any) -> None:
+def ramp(net: Net, block: Ramp) -> None:
     times = sorted({0, max(block.T, 0)})
     _put_lines(
-        net, times, _values(block, times), [block.slope * (t >= block.T) for t in times]
+        net,
+        times,
+        _values(block, times),
+        [block.slope if t >= block.T else 0 * block.slope for t in times],
     )
 
 
-@lowers(WaveForm, when=lambda block: has_numeric_ports(block) and block.wave in _WAVES)
-def wave(net: Net, block: Any) -> None:
+@lowers(
+    sources.WaveForm,
+    WaveForm,
+    when=lambda block: has_numeric_ports(block) and block.wave in _WAVES,
+)
+def wave(net: Net, block: WaveForm) -> None:
     shape = _WAVES[block.wave](net, block)
     amplitude, offset = np.broadcast_arrays(
         np.ravel(block.amplitude), np.ravel(block.offset)
@@ -63,16 +72,16 @@ def wave(net: Net, block: Any) -> None:
     net.put(0, net.affine(amplitude[:, None], shape, offset))
 
 
-def _sine(net: Net, block: Any) -> tuple[int, ...]:
-    angle, speed = -2 * np.pi * block.phase, 2 * np.pi * block._hz
+def _sine(net: Net, block: WaveForm) -> tuple[int, ...]:
+    angle, speed = -2 * np.pi * block.phase, 2 * np.pi * hertz(block)
     pair = net.signal([np.sin(angle), np.cos(angle)], Kind.FLOWING)
     net.flows(pair, net.affine([[0, speed], [-speed, 0]], pair))
     return pair[:1]
 
 
-def _cycle(net: Net, block: Any, corners: dict[float, list[float]]) -> tuple[int, ...]:
+def _cycle(net: Net, block: WaveForm, corners: dict[float, list[float]]) -> tuple[int, ...]:
     """A wave that starts a piece at each corner, given as a part of its cycle."""
-    period = 1 / block._hz
+    period = 1 / hertz(block)
     ages = {corner: (-block.phase - corner) % 1 for corner in corners}  # at time 0
     last = min(corners, key=ages.__getitem__)
     terms = np.array(corners[last], dtype=float)
@@ -88,10 +97,11 @@ _WAVES: dict[str, Any] = {
     "sine": _sine,
     "square": lambda net, block: _cycle(net, block, {0: [1], block.duty: [-1]}),
     "triangle": lambda net, block: _cycle(net, block, {0.25: [1, -4], 0.75: [-1, 4]}),
+    "sawtooth": lambda net, block: _cycle(net, block, {0: [-1, 2]}),
 }
 
 
-def _is_linear_table(block: Any) -> bool:
+def _is_linear_table(block: Interpolate) -> bool:
     return (
         has_numeric_ports(block)
         and block.kind == "linear"
@@ -100,7 +110,7 @@ def _is_linear_table(block: Any) -> bool:
 
 
 @lowers(Interpolate, when=_is_linear_table)
-def table(net: Net, block: Any) -> None:
+def table(net: Net, block: Interpolate) -> None:
     x = np.asarray(block.f.x, dtype=float)
     y = np.reshape(block.f.y, (len(x), -1)).astype(float)
     if len(x) == 2:  # one piece would need no choice, and so have no ends
