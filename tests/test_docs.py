@@ -54,6 +54,14 @@ def test_page_runs_and_its_links_lead_somewhere(page, capsys, monkeypatch):
         assert not anchor or anchor in anchors(target)
 
 
+def test_a_picture_after_code_has_no_other_script_to_draw_it():
+    folder = ROOT / "docs" / "figures"
+    blocks = runpy.run_path(str(folder / "draw_pages.py"))["blocks"]
+    pictures = [path.name for page in PAGES for _, paths in blocks(page) for path in paths]
+    scripts = "".join(path.read_text(encoding="utf-8") for path in folder.glob("*.py"))
+    assert pictures and [name for name in pictures if name in scripts] == []
+
+
 def test_readme_lists_every_page_in_the_order_of_the_site():
     readme, index = (
         (ROOT / name).read_text(encoding="utf-8") for name in ("README.md", "docs/index.md")
