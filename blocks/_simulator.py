@@ -18,6 +18,7 @@ from ._adapter.compiling import refresh
 from ._adapter.runs import Request, allow_parameters
 from ._building.diagram import Diagram, reserved
 from ._building.factories import add_factories
+from ._building.mends import mend
 from ._common.parameters import OUR_BLOCKS
 from ._running import simulate
 
@@ -109,6 +110,7 @@ class BDSim(bdsim.BDSim):
         """Apply `setparam=` and ``--set``, as `run` does before it starts the blocks."""
         allow_parameters(bd)
         super().update_parameters(bd, values)
+        mend(bd.blocklist)
         refresh(bd)
 
 

@@ -23,6 +23,7 @@ from .._common.parameters import Parametrised
 from .._common.wiring import comes_late, feeds_only_jitter, waits_for
 from .._diagnostics.miswiring import check_wires, explain_gain, explain_widths
 from .._drawing import notebook_picture
+from .mends import mend
 
 # Few diagrams use every output of these blocks, so bdsim need not remark on it.
 _SPARE_OUTPUT = re.compile(
@@ -99,6 +100,7 @@ class Diagram(HookedDiagram):
 
     def check_flat(self) -> None:
         check_wires(self)
+        mend(self.blocklist)
 
     def keeps_own_time(self, block: Block) -> bool:
         return isinstance(block, Parametrised)

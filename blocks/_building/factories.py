@@ -14,6 +14,7 @@ from .._adapter import stock_class, stock_library
 from .._adapter.subsystems import MENDED
 from .._common.parameters import check_clock, drop_unused
 from .._common.waveform import WaveForm
+from .mends import mend
 
 _REPLACED = MENDED | {sources.WaveForm: WaveForm}
 
@@ -63,6 +64,11 @@ def _stock(name: str, /, *args: Any, **options: Any) -> Any:
         block = _make(_REPLACED.get(kind, kind), *args, **options)
     except Exception as error:
         raise BlockCreationError(f"failed to create block {name}: {error}") from error
+    try:
+        mend([block])
+    except (TypeError, ValueError):
+        options["bd"].blocklist.remove(block)
+        raise
     used = [*names, "x0"] if block.hasstate else names
     drop_unused(name, options, {key: "" for key in ("x0", "clock") if key not in used})
     if kind is Gain:

@@ -80,7 +80,8 @@ def pull(plug: Plug, t: float, state_of: Callable[[Block], Any]) -> Any:
     else:
         inputs = source.inport_values
     value = source.output(t, inputs, state_of(source))[plug.port]
-    return value[0] if isinstance(value, np.ndarray) and value.shape == (1,) else value
+    is_scalar = isinstance(value, np.ndarray | np.generic) and value.shape in ((), (1,))
+    return value.item() if is_scalar else value
 
 
 class Anticipating:
