@@ -16,8 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base import Array
-from .._model import Resolvent, SwitchedSystem, log_grid, refine, split
-from .controller import Controller
+from .._linear import Resolvent, log_grid, refine
+from .._model import SwitchedSystem, split, system_parts
+from .controller import Controller, interface_of
 from .linear import LinearController, held
 
 _HAIR = 1e-12  # a pole that decays by less than this in a tick lies on the unit circle
@@ -51,13 +52,14 @@ class LinearLoop:
         reference: Array | None = None,
     ) -> None:
         self.mode, self.own_mode, self.dt = mode, own_mode, controller.dt
-        self._A, self._B, self._C, self._D = system._matrices()[mode]
-        if controller._interface.reads_state:
-            self._C, self._D = np.eye(system.nstates), np.zeros(self._B.shape)
-        self._beyond = system._round_trips - system._delays.min()
-        self._tick = held(self._A, np.c_[self._B, system.offsets[mode]], self.dt)
-        self._plant = Resolvent(self._tick[:, : system.nstates], self._C)
-        self._own = own = LinearController(controller, own_mode, reference)
+        parts = system_parts(system)
+        self.A, self.B, self.C, self.D = parts.matrices[mode]
+        if interface_of(controller).reads_state:
+            self.C, self.D = np.eye(system.nstates), np.zeros(self.B.shape)
+        self.beyond = parts.round_trips - parts.delays.min()
+        self._tick = held(self.A, np.c_[self.B, system.offsets[mode]], self.dt)
+        self._plant = Resolvent(self._tick[:, : system.nstates], self.C)
+        self.controller = own = LinearController(controller, own_mode, reference)
         self._memory = Resolvent(own.update[:, own.memory], own.command[:, own.memory])
         self._open_poles = np.r_[self._plant.poles, self._memory.poles]
         self._split: tuple[float, Any] = np.nan, None
@@ -69,7 +71,7 @@ class LinearLoop:
 
     def lag(self, delay: float) -> float:
         """The age of the oldest command that acts, in ticks."""
-        return max((delay + self._beyond.max()) / self.dt + 1, self._own.depth)
+        return max((delay + self.beyond.max()) / self.dt + 1, self.controller.depth)
 
     def gain(self, p: Any, delay: float) -> Any:
         """The (point, input, input) gain L at the plant's input, which closes as 1 + L."""
@@ -78,10 +80,14 @@ class LinearLoop:
 
     def _paths(self, p: Any, delay: float) -> tuple[Any, Any]:
         """F and K G."""
-        own, z, (whole, late, early, ages) = self._own, np.exp(p), self._arrivals(delay)
+        own, z, (whole, late, early, ages) = (
+            self.controller,
+            np.exp(p),
+            self._arrivals(delay),
+        )
         past, p = own.past_gains(p), p[:, None, None]
         G = self._plant(z, (late + early * np.exp(-p)) * np.exp(-p * whole))
-        G = G + self._D * np.exp(-p * ages)
+        G = G + self.D * np.exp(-p * ages)
         command, update = (
             np.concatenate([rows[:, own.past] @ past, rows[:, own.measured] @ G], axis=2)
             for rows in (own.command, own.update)
@@ -93,11 +99,11 @@ class LinearLoop:
         """Each input's whole samples of delay, the Gammas of a tick's two commands, and
         the age of the command that a reading feels through D."""
         if self._split[0] != delay:
-            whole, fraction = split(delay + self._beyond, self.dt)
-            n, late = len(self._A), np.zeros(self._B.shape)
+            whole, fraction = split(delay + self.beyond, self.dt)
+            n, late = len(self.A), np.zeros(self.B.shape)
             for each in np.unique(fraction):
                 columns = fraction == each
-                late[:, columns] = held(self._A, self._B[:, columns], self.dt - each)[:, n:]
+                late[:, columns] = held(self.A, self.B[:, columns], self.dt - each)[:, n:]
             ages = np.maximum(whole + (fraction > 0), 1)
             self._split = delay, (whole, late, self._tick[:, n:-1] - late, ages)
         return self._split[1]
@@ -132,7 +138,7 @@ class LinearLoop:
         if self.rest is None:
             return False
         # Free integrators have their poles at 1, where rounding is worst: pass wider.
-        hair = max(_HAIR, 1e-7 / self.lag(delay) * bool(self.rest.freedom))
+        hair = max(_HAIR, 1e-7 / self.lag(delay)) if self.rest.freedom else _HAIR
         lasting = self.poles_beyond(-hair, delay)
         return not lasting or (
             lasting == self.rest.freedom and not self.poles_beyond(hair, delay)
@@ -186,11 +192,11 @@ class LinearLoop:
     @cached_property
     def rest(self) -> Rest | None:
         """Where it stands still, if it can. No delay changes that."""
-        own, (n, m) = self._own, self._B.shape
+        own, (n, m) = self.controller, self.B.shape
         size = n + len(own.update) + m
         x, memory, u, one = np.split(np.eye(size + 1), [n, size - m, size])
         past = own.past_gains(np.zeros(1))[0] @ u
-        columns = np.r_[one, memory, self._C @ x + self._D @ u, past]
+        columns = np.r_[one, memory, self.C @ x + self.D @ u, past]
         following = np.r_[
             self._tick @ np.r_[x, u, one], np.r_[own.update, own.command] @ columns
         ]

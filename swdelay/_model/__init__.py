@@ -1,8 +1,7 @@
 """What users describe: systems, switching laws, gains and signals."""
 
+from .._linear import realise
 from . import signals
-from .frequency import ExactResponse, Resolvent
-from .frequency_grid import log_grid, refine
 from .gains import check_gain_entries, lone_gains, signed_gains
 from .guard_law import GuardLaw, has_flat_guards, plainly_covers
 from .iosystem import PerThread, SwitchingIOSystem, nearest_mode, numbered
@@ -22,7 +21,7 @@ from .laws import (
 )
 from .parts import Labels, SystemParts
 from .pieces import Pieces, follow_samples, history_pieces
-from .realisation import realise
+from .python_control import mode_frequency_response
 from .reference import reference_example
 from .signals import TIME_ROUNDING, split, split_delay
 from .system import (
@@ -40,7 +39,6 @@ __all__ = [
     "TIME_ROUNDING",
     "Contest",
     "Ellipsoidal",
-    "ExactResponse",
     "FunctionLaw",
     "GuardLaw",
     "Labels",
@@ -53,7 +51,6 @@ __all__ = [
     "PerThread",
     "Pieces",
     "Polyhedral",
-    "Resolvent",
     "SwitchedSystem",
     "SwitchingIOSystem",
     "SystemParts",
@@ -66,14 +63,13 @@ __all__ = [
     "has_flat_guards",
     "history_pieces",
     "law_parts",
-    "log_grid",
     "lone_gains",
+    "mode_frequency_response",
     "nearest_mode",
     "numbered",
     "plainly_covers",
     "realise",
     "reference_example",
-    "refine",
     "signals",
     "signed_gains",
     "split",

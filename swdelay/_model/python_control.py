@@ -5,13 +5,12 @@ for its class and its attributes, so the answers here depend on which function i
 Everyone else gets the ordinary answers, and nothing in python-control is changed.
 """
 
-import sys
-import warnings
 from typing import Any
 
 import control as ct
 
-_PASSED_THROUGH = "control.", "swdelay._model."
+from .._linear import asking_function, mode_response
+
 _FREQUENCY = {
     *("bode_plot", "nyquist_plot", "nyquist_response", "nichols_plot"),
     *("margin", "stability_margins", "frequency_response"),
@@ -34,29 +33,6 @@ _TIME = {
 }
 
 
-def _asking() -> tuple[list[str], int]:
-    """The functions of python-control that led here, outermost last, and the stack level
-    of their caller."""
-    frame: Any = sys._getframe(1)
-    names, level = [], 1
-    while frame and (module := frame.f_globals.get("__name__", "")).startswith(
-        _PASSED_THROUGH
-    ):
-        names += [frame.f_code.co_name] * module.startswith("control.")
-        frame, level = frame.f_back, level + 1
-    return names, level
-
-
-def asking_function() -> str | None:
-    """The function of python-control that the user called, if the call came through one."""
-    return next(reversed(_asking()[0]), None)
-
-
-def asked_for_margins() -> bool:
-    """Whether python-control is finding margins, be it for the user or for a plot."""
-    return "stability_margins" in _asking()[0]
-
-
 def _call_to_use(function: str) -> str:
     if function in _TIME:
         return f"use sd.open_loop_response(system, timepts, {_TIME[function]})"
@@ -76,7 +52,7 @@ def _call_to_use(function: str) -> str:
     )
 
 
-class Guest:
+class PythonControlSystem:
     """Passes as its frequency response where that is right, and else names the call."""
 
     nmodes: int
@@ -84,7 +60,7 @@ class Guest:
 
     def _stand_in(self, function: str) -> Any:
         if self.nmodes == 1 and function in _FREQUENCY:
-            return self._response  # type: ignore[attr-defined]
+            return mode_frequency_response(self, 0, None)
         if self.nmodes == 1 and function in _UNTOUCHED_BY_DELAY:
             return self.modes[0]
         # Not a TypeError, which ct.feedback would swallow.
@@ -112,24 +88,14 @@ class Guest:
     vars().update(__getattr__=_attribute, __class__=property(_kind), __call__=_evaluate)
 
 
-class ModeWithoutDelay(ct.StateSpace):
-    """A mode of a plant with a delay. It warns where the missing delay matters."""
+def mode_frequency_response(system: Any, mode: int, omega: Any) -> Any:
+    """One mode's response, with its delays."""
+    name = (system.name or "plant") + f", mode {mode}" * (system.nmodes > 1)
+    labels = {kind: system._labels[kind] for kind in ("inputs", "outputs")}
+    matrices = system._matrices()[mode]
+    return mode_response(matrices, system._round_trips, omega, name=name, **labels)
 
-    _left_out: str = ""
 
-    @property
-    def A(self) -> Any:
-        function, level = asking_function(), _asking()[1]
-        timed = function in _TIME and function != "initial_response"
-        if function and self._left_out and (timed or function in _FREQUENCY | _LOOP_GAIN):
-            warnings.warn(
-                f"system.modes[i] leaves out the plant's delay of {self._left_out}, and so "
-                f"will python-control's {function}; {_call_to_use(function)}. If you mean "
-                "the mode without its delay, write ct.ss(system.modes[i])",
-                stacklevel=level,
-            )
-        return self.__dict__["A"]
-
-    @A.setter
-    def A(self, matrix: Any) -> None:
-        self.__dict__["A"] = matrix
+def delays_taken_out(modes: Any, delay: Any) -> tuple[Any, Any]:
+    """The arguments of a SwitchedSystem, with the delays of a DelaySystem in `delay`."""
+    return modes, delay

@@ -12,17 +12,16 @@ from numpy.typing import ArrayLike
 from .._base import Array, Frozen
 from .._base import checks as check
 from .._engine import Dynamics
-from .frequency import ExactResponse, mode_response
+from .._linear import realise
 from .iosystem import PlantIOSystem, SampledPlant
 from .laws import Law, OneMode
 from .parts import Labels, SystemParts
-from .python_control import Guest, ModeWithoutDelay
-from .realisation import realise
+from .python_control import PythonControlSystem, delays_taken_out
 
 _SIGNALS = {"states": "state_labels", "inputs": "input_labels", "outputs": "output_labels"}
 
 
-class SwitchedSystem(Frozen, Guest):
+class SwitchedSystem(Frozen, PythonControlSystem):
     """``dX/dt = A_i X + B_i U(t - delay) + offsets[i]``, with mode i chosen by X.
 
     The output is ``Y = C_i X + D_i U(t - delay)``, reported `output_delay` late.
@@ -49,8 +48,7 @@ class SwitchedSystem(Frozen, Guest):
     ----------
     modes, law, delay, offsets, name, output_delay
         As above, cleaned. `delay` is one number if all inputs share it. The modes leave
-        the delay out, so ``ct.margin`` and its kin warn about them; see
-        `frequency_response`.
+        the delay out: for margins, take the system itself or `frequency_response`.
     nstates, ninputs, noutputs, nmodes : int
 
     Examples
@@ -89,6 +87,7 @@ class SwitchedSystem(Frozen, Guest):
         name: str | None = None,
         output_delay: float = 0,
     ) -> None:
+        modes, delay = delays_taken_out(modes, delay)
         listed = state_spaces(modes)
         count, first = len(listed), listed[0]
         _check_law(law, count, first.nstates)
@@ -117,9 +116,7 @@ class SwitchedSystem(Frozen, Guest):
                 for i, mode in enumerate(listed)
             ]
             self._set(**{f"_{letter}": np.array(stack)})
-        copies = _make_modes(
-            self._matrices(), self._labels, [m.name for m in listed], self._round_trips
-        )
+        copies = _make_modes(self._matrices(), self._labels, [m.name for m in listed])
         for mode in copies:
             for letter in "ABCD":
                 getattr(mode, letter).flags.writeable = False
@@ -182,16 +179,6 @@ class SwitchedSystem(Frozen, Guest):
     @cached_property
     def _dynamics(self) -> Dynamics:
         return self._parts.dynamics
-
-    def _frequency_response(self, mode: int, omega: Array | None = None) -> ExactResponse:
-        name = (self.name or "plant") + f", mode {mode}" * (self.nmodes > 1)
-        labels = {kind: self._labels[kind] for kind in ("inputs", "outputs")}
-        matrices = self._matrices()[mode]
-        return mode_response(matrices, self._round_trips, omega, name=name, **labels)
-
-    @cached_property
-    def _response(self) -> ExactResponse:
-        return self._frequency_response(0)
 
     def _matrices(self) -> list[tuple[Array, ...]]:
         return list(zip(self._A, self._B, self._C, self._D, strict=True))
@@ -275,16 +262,11 @@ def _make_modes(
     matrices: list[tuple[Array, ...]],
     labels: dict[str, list[str]],
     names: list[str],
-    delays: ArrayLike = 0,
 ) -> list[ct.StateSpace]:
-    kind = ModeWithoutDelay if np.any(delays) else ct.StateSpace
-    modes = [
-        kind(*abcd, 0, name=name, remove_useless_states=False, **labels)
+    return [
+        ct.StateSpace(*abcd, 0, name=name, remove_useless_states=False, **labels)
         for abcd, name in zip(matrices, names, strict=True)
     ]
-    for mode in modes if np.any(delays) else ():
-        mode._left_out = " and ".join(f"{delay:g}" for delay in np.unique(delays))
-    return modes
 
 
 def _rebuild(*modes: Any, **arguments: Any) -> SwitchedSystem:

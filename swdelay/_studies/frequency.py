@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks as check
-from .._control import Controller, check_controller
-from .._model import ExactResponse, SwitchedSystem, check_system
-from .linear_loop import LinearLoop
+from .._control import Controller, LinearLoop, check_controller, interface_of
+from .._linear import ExactResponse
+from .._model import SwitchedSystem, check_system, mode_frequency_response, system_parts
 
 
 def frequency_response(
@@ -59,12 +59,12 @@ def frequency_response(
             )
         omega = np.sort(omega.ravel())
     if controller is None:
-        return system._frequency_response(
-            check.mode_index(mode, system.nmodes, "mode"), omega
+        return mode_frequency_response(
+            system, check.mode_index(mode, system.nmodes, "mode"), omega
         )
 
     check_controller(controller, system)
-    counts, dt = (system.nmodes, controller._interface.nmodes), controller.dt
+    counts, dt = (system.nmodes, interface_of(controller).nmodes), controller.dt
     if 1 < min(counts) < max(counts):
         raise ValueError(
             f"controller must have a model with one mode or the plant's {counts[0]}, got "
@@ -79,7 +79,10 @@ def frequency_response(
             f"omega goes past pi / dt = {np.pi / dt:.4g}, where a sampled loop's response "
             "only mirrors lower frequencies; end it there"
         )
-    delay, inputs = float(system._delays.min()), system._labels["inputs"]
+    delay, inputs = (
+        float(system_parts(system).delays.min()),
+        system_parts(system).labels["inputs"],
+    )
     return ExactResponse(
         partial(_gain, loop, delay),
         omega,

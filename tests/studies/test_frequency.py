@@ -194,18 +194,6 @@ def test_python_control_otherwise_fails_with_the_call_to_use(call, mend):
         call()
 
 
-@pytest.mark.parametrize(
-    "call",
-    [ct.margin, ct.frequency_response, ct.step_response, lambda mode: mode * (1 / s)],
-)
-def test_a_mode_warns_where_its_delay_is_missed(call):
-    with pytest.warns(UserWarning, match="leaves out the plant's delay of 1") as caught:
-        call(MOTOR.modes[0])
-    assert caught[0].filename == __file__
-    call(ct.ss(MOTOR.modes[0]))
-    call(MOTOR.replace(delay=0).modes[0])
-
-
 def test_design_on_a_mode_is_left_in_peace():
     (mode,) = MOTOR.modes
     K = ct.lqr(mode, np.eye(2), 1)[0]

@@ -13,8 +13,8 @@ from scipy.linalg import matrix_balance, schur
 
 from .._base import Array
 from .._base import checks as check
-from .frequency_grid import ON_AXIS, Gains, default_grid, in_chunks, past_the_ends
-from .python_control import asked_for_margins, asking_function
+from .asking import asked_for_margins, asking_function
+from .grid import ON_AXIS, Gains, default_grid, in_chunks, past_the_ends
 
 _ARC = 12  # points that a Nyquist contour spends on each quarter circle
 _NYQUIST = "nyquist_plot", "nyquist_response"
