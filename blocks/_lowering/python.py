@@ -13,6 +13,7 @@ from swdelay._base import Array
 from swdelay._engine import Slots, ops
 
 from .._common.parameters import Parametrised
+from .._common.wiring import may_be_infinite
 from .net import Net, NotLowerable
 from .nodes import Kind, Stage
 from .ports import Port, joined, parted
@@ -81,7 +82,7 @@ def outputs_by_call(
             flat = np.concatenate(
                 [[], *(f.flat(v) for f, v in zip(forms, results, strict=True))]
             )
-            if not np.isfinite(flat).all() and block not in net.diagram._unbounded:
+            if not np.isfinite(flat).all() and not may_be_infinite(block):
                 raise ValueError("an output contains NaN or Inf")
         except (TypeError, ValueError) as error:
             raise BlockRuntimeError(

@@ -49,6 +49,7 @@ def _rule_of(block: Any) -> Rule | None:
                 name not in vars(block)
                 and getattr(type(block), name, None) is getattr(kind, name, None)
                 for name in _BEHAVIOUR
+                if name not in ("step", "record") or block.blockclass == "sink"
             )
             return rule if same and when(block) else None
     return None
@@ -88,6 +89,8 @@ def lower(diagram: Any, simstate: Any) -> Net:
                 next(begun[net.block], None)
             else:
                 rules[net.block](net, net.block)
+        for net.block, rest in begun.items():
+            next(rest, None)
         net.demand_flow(
             [*net.rates.values(), *net.resets.values()], "drives the flow between ticks"
         )
