@@ -29,7 +29,8 @@ class Varies(ValueError):
 class PythonFunction:
     """`function` takes one vector, like `point`, and returns numbers in any nesting.
 
-    Give `reach` if `function` only wraps the user's code, and `obstacle` to have it sampled.
+    Give `reach` if `function` only wraps the user's code, and an `obstacle` to have
+    it sampled.
     """
 
     def __init__(

@@ -287,9 +287,10 @@ class Reach:
             found = vars(kind)[name]
             if isinstance(found, MemberDescriptorType):
                 self._add(places.attribute(owner, name), name)
+            elif issubclass(kind, tuple) and name in vars(kind).get("_fields", ()):
+                continue  # a named tuple's items are taken already
             elif isinstance(found, property) or not _shadows(owner, name):
-                if type(found).__name__ != "_tuplegetter":
-                    self._add(places.attribute(kind, name), name)
+                self._add(places.attribute(kind, name), name)
 
 
 def _is_free(function: BuiltinFunctionType) -> bool:
