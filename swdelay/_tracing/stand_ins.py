@@ -98,14 +98,4 @@ def _call(original: Callable[..., Any], *given: Any, **options: Any) -> Any:
         if np.dtype(more.pop() if more else options.pop("dtype", None)) == float:
             return as_symbols(original(first, dtype=object, **options))
         raise TypeError("an array of symbols must be one of floats")
-    if original in (
-        np.concatenate,
-        np.stack,
-        np.hstack,
-        np.vstack,
-        np.column_stack,
-        np.block,
-    ):
-        result = original(*given, **options)  # its list holds arrays, and is not one
-        return as_symbols(result)
     return call_with_arrays(original, *given, **options)

@@ -13,6 +13,8 @@ from .expressions import Expression, Table, Value
 from .formulas import BITWISE, FORMULAS, LOGICAL, where
 from .matrices import MATRIX_FUNCTIONS
 
+_JOINING = np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack
+
 
 class Symbol(NDArrayOperatorsMixin):
     """A number that is not known yet."""
@@ -119,10 +121,17 @@ def call_with_arrays(function: Callable[..., Any], *given: Any, **options: Any) 
         if not has_symbols([given, *options.values()]):
             return function(*map(as_numbers, given), **options)
         return _wrapped(_SPECIAL[function](*given, **options))
-    if not any(type(each) is Symbol for each in given):
-        given = tuple(as_symbols(g) if has_symbols(g) else g for g in given)
-    arrays = (as_symbols(each) if type(each) is Symbol else each for each in given)
+    if function in _JOINING:  # their list holds arrays, and is not one
+        return _wrapped(function(list(map(as_symbols, given[0])), *given[1:], **options))
+    if function is np.block:
+        return _wrapped(function(_nested(given[0])))
+    arrays = (as_symbols(each) if has_symbols(each) else each for each in given)
+    options = {k: as_symbols(v) if has_symbols(v) else v for k, v in options.items()}
     return _wrapped(function(*arrays, **options))
+
+
+def _nested(blocks: Any) -> Any:
+    return list(map(_nested, blocks)) if isinstance(blocks, list) else as_symbols(blocks)
 
 
 def as_numbers(given: Any) -> Any:
