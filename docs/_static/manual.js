@@ -2,10 +2,10 @@
 document.addEventListener("DOMContentLoaded", () => {
   for (const table of document.querySelectorAll("article table.docutils")) {
     const headings = [...table.querySelectorAll("thead th")].map((th) => th.textContent);
-    if (headings.length < 3) continue;
+    if (headings.length < 3 && !table.querySelector(".math")) continue;
     table.classList.add("cards");
     for (const cell of table.querySelectorAll("tbody td")) {
-      cell.dataset.heading = headings[cell.cellIndex];
+      if (cell.textContent.trim()) cell.dataset.heading = headings[cell.cellIndex];
     }
   }
 });

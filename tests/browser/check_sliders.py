@@ -30,6 +30,11 @@ from swdelay._cli.labs import write_labs
 RUN_MS, ANSWER_MS = 600_000, 60_000  # a first run compiles the engine
 PLACES = (0.3, 0.9, 0.6)  # along each slider
 DONE = "the last cell has run"
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-quic",
+]
 SETTINGS = {
     # Keep every cell in the page, and not only those in view.
     "notebook-extension/tracker": {"windowingMode": "none"},
@@ -136,6 +141,8 @@ def moves(control):
 def check_lab(page, path, server, screenshots):
     count = run_all(page, path, *server)
     assert not errors(page).count(), errors(page).all_inner_texts()
+    printed = page.locator('[data-mime-type="application/vnd.jupyter.stderr"]')
+    assert all(text.strip() for text in printed.all_inner_texts()), "an empty red box"
     panels = page.locator(".widget-interact")
     expect(panels).to_have_count(count)
     for number, panel in enumerate(panels.all(), 1):
@@ -175,7 +182,7 @@ def main():
         if not set(options.labs) <= set(labs):
             parser.error(f"labs must be among {list(labs)}")
         with jupyter_lab(folder, Path(scratch, "home")) as server, sync_playwright() as p:
-            browser = p.chromium.launch(executable_path=options.chromium)
+            browser = p.chromium.launch(executable_path=options.chromium, args=OFFLINE)
             for number in options.labs or labs:
                 with browser.new_page(viewport={"width": 1280, "height": 900}) as page:
                     page.set_default_timeout(ANSWER_MS)
