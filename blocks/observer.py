@@ -9,14 +9,15 @@ from swdelay._base import checks as check
 from swdelay._control import Observer as Gains
 from swdelay._control import SampledObserver, Transit
 from swdelay._engine import Plan
-from swdelay._model import SwitchedSystem, check_system
+from swdelay._model import SwitchedSystem, check_system, system_parts
 
+from ._adapter import Plug
 from ._bdsim_solver.control import TickingOnSolver
 from ._bdsim_solver.timeline import OBSERVE
 from ._common.history import KnowsHistory
 from ._common.parameters import Parameter, Parametrised, check_even_clock, port_sizes
 from ._common.tick import Step, Tick
-from ._pitfalls import check_commands, check_sensor
+from ._diagnostics import check_commands, check_sensor
 
 
 class Observer(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
@@ -102,21 +103,21 @@ class Observer(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
         check_commands(self, self.system)
         system, n = self.system, self.system.nstates
         y, u = plan.signal(system.noutputs), plan.signal(system.ninputs)
-        transit = Transit(
-            plan, self._commands_in_transit(), system._round_trips, self.clock.T
-        )
-        estimate, _, correct, advance = self._sampled.state(transit, y)
+        delays = system_parts(system).round_trips
+        transit = Transit(plan, self._commands_in_transit(), delays, self.clock.T)
+        own = self._sampled.state(transit, y)
         return Tick(
-            Step({"y": (self.inports[0], y)}, correct),
-            Step({"u": (self.inports[1], u)}, transit.take_in(u) + advance),
-            [estimate[1 : 1 + n], estimate[:1], estimate[1 + n :]][: self.nout],
+            Step({"y": (self.inports[0], y)}, own.prepare + own.correct),
+            Step({"u": (self.inports[1], u)}, transit.take_in(u) + own.advance),
+            [own.estimate[:n], own.mode, own.estimate[n:]][: self.nout],
         )
 
     def _transit(self) -> tuple[int, float, float]:
-        return self.system.ninputs, float(self.system._round_trips.max()), self.clock.T
+        longest = system_parts(self.system).round_trips.max()
+        return self.system.ninputs, float(longest), self.clock.T
 
     def _reads_direct_term(self) -> bool:
-        return bool(self.system._D.any())
+        return bool(system_parts(self.system).D.any())
 
-    def _command_plug(self) -> Any:
+    def _command_plug(self) -> Plug:
         return self.inports[1]

@@ -8,10 +8,17 @@ from numpy.typing import ArrayLike
 
 from swdelay._base import Array
 from swdelay._base import checks as check
-from swdelay._control import METHODS, Transit, with_loads
+from swdelay._control import METHODS, Transit
 from swdelay._engine import NONE, Plan, ops
-from swdelay._model import SwitchedSystem, check_one_delay, check_system, signals
+from swdelay._model import (
+    SwitchedSystem,
+    check_one_delay,
+    check_system,
+    signals,
+    system_parts,
+)
 
+from ._adapter import Plug
 from ._bdsim_solver.control import TickingOnSolver
 from ._bdsim_solver.timeline import PREDICT
 from ._common.history import KnowsHistory
@@ -23,7 +30,7 @@ from ._common.parameters import (
     port_sizes,
 )
 from ._common.tick import Step, Tick
-from ._pitfalls import check_commands, check_sensor
+from ._diagnostics import check_commands, check_sensor
 
 
 class Predictor(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
@@ -93,9 +100,8 @@ class Predictor(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
             "PREDICTOR",
             "use CONTROLLER",
         )
-        signals.split_delay(
-            value._round_trips[0], self.clock.T
-        )  # refuses a delay beyond the limit
+        delay = system_parts(value).round_trips[0]
+        signals.split_delay(delay, self.clock.T)  # refuses a delay beyond the limit
         return self._keep("system", value, port_sizes)
 
     @Parameter
@@ -103,7 +109,7 @@ class Predictor(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
         if value is None:
             return None
         x0 = check.vector(value, self.system.nstates, "x0", fill=True)
-        self.system._law._select(x0, None)  # refuses a start in a gap
+        system_parts(self.system).switching.select(x0, None)  # refuses a start in a gap
         return x0
 
     @Parameter
@@ -127,9 +133,10 @@ class Predictor(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
         check_sensor(self, wants_state=True)
         check_commands(self, self.system)
         system, n, m = self.system, self.system.nstates, self.system.ninputs
-        dynamics = with_loads(system) if self.load else system._dynamics
+        parts = system_parts(system)
+        dynamics = parts.with_constants(range(m) if self.load else ())
         transit = Transit(
-            plan, self._commands_in_transit(), system._round_trips, self.clock.T
+            plan, self._commands_in_transit(), parts.round_trips, self.clock.T
         )
         horizon = transit.horizon(dynamics, self.method == "euler")
         now, ahead, u = map(plan.signal, [1 + n + dynamics.hidden] * 2 + [m])
@@ -151,7 +158,8 @@ class Predictor(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
         )
 
     def _transit(self) -> tuple[int, float, float]:
-        return self.system.ninputs, float(self.system._round_trips[0]), self.clock.T
+        delay = system_parts(self.system).round_trips[0]
+        return self.system.ninputs, float(delay), self.clock.T
 
-    def _command_plug(self) -> Any:
+    def _command_plug(self) -> Plug:
         return self.inports[2]

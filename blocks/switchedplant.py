@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from swdelay._base import Array
 from swdelay._base import checks as check
-from swdelay._model import SwitchedSystem, check_system
+from swdelay._model import SwitchedSystem, check_system, system_parts
 
+from ._adapter import diagram_of, name_states, state_names
 from ._bdsim_solver.plant import PlantOnSolver
 from ._common.parameters import Parameter, Parametrised, check_option, port_sizes
-from ._common.wiring import connected, downstream, is_line, is_static
+from ._common.wiring import connected, downstream, is_line, is_static, read_vector
 
 
 class SwitchedPlant(PlantOnSolver, Parametrised, ContinuousBlock):
@@ -20,7 +21,8 @@ class SwitchedPlant(PlantOnSolver, Parametrised, ContinuousBlock):
 
     The input ``u`` has shape (input,). The plant follows its own law and puts out the
     state ``x``, the ``mode`` and the output ``y``; or it takes ``mode`` as a second input
-    and puts out only ``x``.
+    and puts out only ``x``. If the system has named disturbances, a last input,
+    ``disturbance``, takes the vector of them.
 
     Examples
     --------
@@ -49,18 +51,23 @@ class SwitchedPlant(PlantOnSolver, Parametrised, ContinuousBlock):
         :type external_mode: bool, optional
         """
         self.system, self.external_mode, self.x0 = system, external_mode, x0
-        if self.external_mode:
-            ports = {"nin": 2, "nout": 1, "inames": ("u", "mode"), "onames": ("x",)}
-        else:
-            ports = {"inames": ("u",), "onames": ("x", "mode", "y")}
+        inputs = ["u", "mode"] if self.external_mode else ["u"]
+        if system.disturbances:
+            inputs.append("disturbance")
+        outputs = ["x"] if self.external_mode else ["x", "mode", "y"]
+        ports = {"nin": len(inputs), "nout": len(outputs)}
         self._names_given = "snames" in blockargs
-        names = {"snames": system._labels["states"]}
+        names = {
+            "inames": inputs,
+            "onames": outputs,
+            "snames": system_parts(system).labels["states"],
+        }
         super().__init__(x0=self.x0, **(ports | names | blockargs))
 
     @Parameter
     def system(self, value: Any) -> SwitchedSystem:
         check_system(value)
-        return self._keep("system", value, port_sizes)
+        return self._keep("system", value, lambda s: (port_sizes(s), len(s.disturbances)))
 
     @Parameter
     def x0(self, value: Any) -> Array:
@@ -68,7 +75,7 @@ class SwitchedPlant(PlantOnSolver, Parametrised, ContinuousBlock):
             0 if value is None else value, self.system.nstates, "x0", fill=True
         )
         if not self.external_mode:
-            self.system._law._select(x0, None)  # refuses a start in a gap
+            system_parts(self.system).switching.select(x0, None)  # refuses a start in a gap
         return x0
 
     @Parameter
@@ -80,10 +87,14 @@ class SwitchedPlant(PlantOnSolver, Parametrised, ContinuousBlock):
     @property
     def feedthrough(self) -> bool:
         """bdsim asks this of a whole block. Our diagrams ask each port, in `compile`."""
-        return self._feeds_through(2) and not getattr(self._bd, "_asks_ports", False)
+        return self._feeds_through(2) and not getattr(
+            diagram_of(self), "_asks_ports", False
+        )
 
     def _feeds_through(self, port: int) -> bool:
-        return port == 2 and not self.external_mode and bool(self.system._D.any())
+        return (
+            port == 2 and not self.external_mode and system_parts(self.system).feeds_through
+        )
 
     def getstate0(self) -> Array:
         return self.x0
@@ -98,25 +109,29 @@ class SwitchedPlant(PlantOnSolver, Parametrised, ContinuousBlock):
                 name
                 for b in others
                 for name in (
-                    b._plain_names() if isinstance(b, SwitchedPlant) else b._state_names
+                    b._plain_names() if isinstance(b, SwitchedPlant) else state_names(b)
                 )
                 or ()
             }
             clash = taken.intersection(names)
-            self._state_names = (
-                [f"{self.name}:{name}" for name in names] if clash else names
-            )
+            name_states(self, [f"{self.name}:{name}" for name in names] if clash else names)
 
     def _plain_names(self) -> list[str]:
-        return list(
-            self._state_names if self._names_given else self.system._labels["states"]
-        )
+        own = system_parts(self.system).labels["states"]
+        return list(state_names(self) if self._names_given else own)
+
+    def _u(self, inputs: list[Any]) -> Array:
+        """The commands, and then any disturbances."""
+        u, count = super()._u(inputs), len(self.system.disturbances)
+        if not count:
+            return u
+        return np.r_[u, read_vector(inputs[-1], count, "the input disturbance")]
 
     def _check_wiring(self) -> None:
         self._wiring_unchecked = False
         system = self.system
         delays = {line.delay for line in filter(is_line, connected(self))}
-        if system._delays.any() and len(delays) < len(set(system._delays) - {0}):
+        if len(delays) < len(set(system_parts(system).delays) - {0}):
             lines = "too few delay lines are" if delays else "no delay line is"
             check.warn(
                 f"{self.name}: the system has a delay of {np.round(system.delay, 9)}, but "

@@ -1,14 +1,16 @@
 """What a sampled block of ours does at a tick, stated once for the engine and for bdsim."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from swdelay._engine import Op, Slots
+
+from .._adapter import Plug
 
 
 class Step(NamedTuple):
     """Inputs are copied into signals, and then operations are done."""
 
-    reads: dict[str, tuple[Any, Slots]]  # by the input's name: its plug, and where it goes
+    reads: dict[str, tuple[Plug, Slots]]  # by the input's name: its source, and its signals
     operations: list[Op]
 
 

@@ -69,8 +69,8 @@ def choice(value: Any, options: Sequence[Any], name: str) -> None:
         raise ValueError(f"{name} must be {listed}, got {value!r}")
 
 
-def array(value: Any, name: str, *, infinite: bool = False) -> Array:
-    """A fresh, real, finite array of any shape."""
+def array(value: Any, name: str, *, infinite: bool = False, gaps: bool = False) -> Array:
+    """A fresh, real array. It may hold inf if `infinite`, and NaN if `gaps`."""
     try:
         raw = np.asarray(value)
     except ValueError:
@@ -86,15 +86,29 @@ def array(value: Any, name: str, *, infinite: bool = False) -> Array:
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be numbers, got {value!r:.80}") from None
     bad = np.isnan(clean) if infinite else ~np.isfinite(clean)
+    if gaps:
+        bad &= ~np.isnan(clean)
     if bad.any():
         where = f" at index {np.argwhere(bad)[0].tolist()}" if clean.ndim else ""
         raise ValueError(f"{name} must be finite, got {clean[bad][0]}{where}")
     return clean
 
 
+def decimals(value: Any, name: str) -> Array:
+    """As `array`, but a float32 is taken for the decimal that it prints as.
+
+    As a double, float32's 0.1 is 0.1000000015, and ten such ticks would miss the time 1.
+    """
+    clean = array(value, name)
+    given = np.asarray(value)
+    if given.dtype.kind == "f" and given.dtype.itemsize < 8:
+        return given.astype(str).astype(float)
+    return clean
+
+
 def number(value: Any, name: str, *, positive: bool = False) -> float:
     """One number that is not negative, and not zero either if `positive`."""
-    clean = array(value, name)
+    clean = decimals(value, name)
     if clean.size != 1:
         raise ValueError(f"{name} must be one number, got shape {clean.shape}")
     result = clean.item()
@@ -110,10 +124,10 @@ def is_flat(values: Array) -> bool:
 
 
 def vector(
-    value: Any, size: int | None, name: str, *, fill: bool = False, infinite: bool = False
+    value: Any, size: int | None, name: str, *, fill: bool = False, **allowed: bool
 ) -> Array:
     """A flat vector. A lone zero fills it, and so does any lone number if `fill`."""
-    clean = array(value, name, infinite=infinite)
+    clean = array(value, name, **allowed)
     if size is not None and clean.ndim == 0 and (fill or clean == 0):
         return np.full(size, clean)
     if size == 0 and clean.size == 0:
@@ -203,3 +217,16 @@ def mode_index(value: Any, nmodes: int, name: str) -> int:
             f"got {value!r}"
         )
     return int(np.asarray(index).item())
+
+
+def picks(value: Any, labels: list[str], name: str, kind: str) -> list[int]:
+    """The numbers of some different signals, given by name or by number."""
+    known: dict[Any, int] = {key: k for k, each in enumerate(labels) for key in (k, each)}
+    listed = list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+    plain = [np.isscalar(each) and not isinstance(each, bool | np.bool_) for each in listed]
+    numbers = [known.get(each, -1) for each in listed] if all(plain) else [-1]
+    if -1 in numbers or len(set(numbers)) < len(numbers):
+        raise ValueError(
+            f"{name} must be different {kind} of {labels}, by name or index, got {value!r}"
+        )
+    return numbers

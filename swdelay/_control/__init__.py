@@ -9,12 +9,15 @@ from .controller import (
     statement_of,
 )
 from .linear import LinearController, held
-from .observer import Observer, SampledObserver, design_observer, with_loads
-from .output_feedback import OutputFeedback, SmithPredictor
+from .linear_loop import LinearLoop
+from .observer import Observer, SampledObserver, design_observer
+from .output_feedback import OutputFeedback
 from .prediction import METHODS, Prediction, predict
+from .running import check_extra_delay
 from .setpoint import Equilibria, read_tracked
+from .smith import SmithPredictor
 from .state_feedback import PredictorFeedback, StateFeedback
-from .statement import Interface, Statement
+from .statement import Interface, Setting, Statement
 from .transit import Transit
 
 # All that the layers above may use.
@@ -24,16 +27,19 @@ __all__ = [
     "Equilibria",
     "Interface",
     "LinearController",
+    "LinearLoop",
     "Observer",
     "OutputFeedback",
     "Prediction",
     "PredictorFeedback",
     "SampledObserver",
+    "Setting",
     "SmithPredictor",
     "StateFeedback",
     "Statement",
     "Transit",
     "check_controller",
+    "check_extra_delay",
     "check_reference",
     "design_observer",
     "held",
@@ -42,5 +48,4 @@ __all__ = [
     "predict",
     "read_tracked",
     "statement_of",
-    "with_loads",
 ]

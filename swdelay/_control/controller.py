@@ -1,58 +1,124 @@
 """What every sampled controller has."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import control as ct
+import numpy as np
 
 from .._base import Array, Frozen
 from .._base import checks as check
 from .._engine import Op, Plan, Slots, ops
-from .._model import SwitchedSystem, signals
+from .._model import SwitchedSystem, signals, system_parts
 from .iosystem import controller_iosystem
-from .limits import read_limits
+from .limits import Bounds, read_limits, read_rate_limits
+from .rest import warn_of_bump
 from .running import RunningController
-from .statement import Interface, Ports, Statement
+from .statement import Interface, Ports, Setting, Statement
+from .transit import Transit
+from .varying_transit import VaryingTransit
 
 
 class Controller(Frozen):
     """A controller that reads its sensors and sends a command every `dt`."""
 
     dt: float
-    limits: tuple[Array, Array] | None
+    limits: Bounds | None
+    rate_limits: Bounds | None
     _interface: Interface
     _compensates: bool = False  # it makes up for its model's delays
 
-    _holds_any_reference: Any = True
+    def __init__(self, dt: float, limits: Any, rate_limits: Any, ninputs: int) -> None:
+        self._set(
+            dt=check.number(dt, "dt", positive=True),
+            limits=read_limits(limits, ninputs),
+            rate_limits=read_rate_limits(rate_limits, ninputs),
+        )
 
-    def __init__(self, dt: float, limits: Any, ninputs: int) -> None:
-        dt = check.number(dt, "dt", positive=True)
-        self._set(dt=dt, limits=read_limits(limits, ninputs))
+    def _state(self, plan: Plan, setting: Setting) -> Statement:
+        """Its statement, with its signals in this plan."""
+        interface, m = self._interface, len(self._interface.commands)
+        sizes = len(interface.measured), 1, len(interface.tracked), 1, m, m
+        ports = Ports(*map(plan.signal, (*sizes, len(interface.disturbances), 1)))
+        transit = self._transit(plan, setting, ports.extra_delay)
+        statement = Statement(setting, ports, transit, plan.constant(1), plan.signal(1))
+        self._write(statement)
+        if setting.bumpless:
+            begun, one = statement.begun, statement.one
+            statement.decide += [
+                *statement.at_bumpless_start(partial(warn_of_bump, interface, statement)),
+                *statement.unless_lost([ops.copy(begun, one)]),
+                ops.if_different(begun, one, [transit.newest(ports.command)]),
+            ]
+        statement.advance[:0] = transit.take_in(ports.command, keep=setting.loses_readings)
+        return statement
 
-    def _state(self, plan: Plan, history: Array, mode: int | None = None) -> Statement:
-        """Its statement after these past commands; with a `mode`, as if it kept that."""
+    def _transit(self, plan: Plan, setting: Setting, extra: Slots) -> Transit:
+        model, history = self._interface.model, setting.history
+        if model is None:
+            return Transit(plan, history, np.zeros(history.shape[1]), self.dt)
+        fixed = plan, history, system_parts(model).round_trips, self.dt
+        if setting.longest_extra is None:
+            return Transit(*fixed)
+        return VaryingTransit(*fixed, extra, setting.longest_extra, setting.schedule)
+
+    def _write(self, statement: Statement) -> None:
+        """Add what finds the command, and what follows once that is in transit."""
         raise NotImplementedError
+
+    @property
+    def _holds_any_reference(self) -> bool:
+        return True
 
     def _check_reference(self, references: Array, *, final: bool = False) -> None:
         """Refuse rows of set points that cannot be held. The last is to stay if `final`."""
 
-    def _ports(self, plan: Plan) -> Ports:
-        measured, commands, tracked, *_ = self._interface
-        sizes = len(measured), 1, len(tracked), 1, len(commands), len(commands)
-        return Ports(*map(plan.signal, sizes))
+    def _limited(
+        self, transit: Transit, outs: Slots, wanted: Slots, previous: Slots = ()
+    ) -> list[Op]:
+        """outs = wanted, within the rate limits of the previous command, and the limits."""
+        steps = []
+        if self.rate_limits:
+            change, (fall, rise) = transit.plan.signal(len(outs)), self.rate_limits
+            if not previous:
+                previous = transit.plan.signal(len(outs))
+                steps.append(transit.newest(previous))
+            steps += [
+                ops.affine(change, (1, wanted), (-1, previous)),
+                ops.clip(change, change, fall * self.dt, rise * self.dt),
+                ops.affine(outs, (1, previous), (1, change)),
+            ]
+            wanted = outs
+        if self.limits:
+            steps.append(ops.clip(outs, wanted, *self.limits))
+        elif outs != wanted:
+            steps.append(ops.copy(outs, wanted))
+        return steps
 
-    def _clipped(self, outs: Slots, ins: Slots) -> list[Op]:
-        if self.limits is not None:
-            return [ops.clip(outs, ins, *self.limits)]
-        return [] if outs == ins else [ops.copy(outs, ins)]
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some constructor arguments changed.
 
-    def start(self, input_history: Any = 0) -> RunningController:
+        Examples
+        --------
+        >>> controller = sd.PredictorFeedback(*sd.reference_example(), dt=0.01)
+        >>> controller.replace(dt=0.002).dt
+        0.002
+        """
+        return type(self)(**(self._arguments() | changes))
+
+    def start(self, input_history: Any = 0, *, bumpless: bool = False) -> RunningController:
         """A running copy, for your own loop or rig: call its ``step`` every `dt`.
+
+        All compiling is done here, so that no step has to wait for it.
 
         Parameters
         ----------
         input_history : constant, (input, sample) array or function of time
             The commands already in transit, oldest first.
+        bumpless : bool
+            At the first reading, set the integrator, model or observer as if the loop had
+            been at rest under the newest of those commands. Until then, repeat it.
 
         Examples
         --------
@@ -60,10 +126,16 @@ class Controller(Frozen):
         >>> running = sd.PredictorFeedback(plant, 2, dt=0.25).start()
         >>> running.step(1.0), running.step(1.0)
         (array([-2.]), array([-1.]))
+        >>> pi = sd.OutputFeedback(ct.tf([6, 0.05], [1, 0]), dt=1)
+        >>> pi.start(41.7, bumpless=True).step(50, reference=50)
+        array([41.7])
         """
+        check.choice(bumpless, (False, True), "bumpless")
         width, span = len(self._interface.commands), self._interface.lookback
         past = signals.history(input_history, width, span, self.dt, "input_history")
-        return RunningController(self, past)._prepared()
+        running = RunningController(self, Setting(past, bumpless=bool(bumpless)))
+        running._compile()
+        return running
 
     def to_iosystem(
         self,
@@ -75,8 +147,9 @@ class Controller(Frozen):
         """The controller as a discrete-time system, named to join its plant's.
 
         Its inputs are what it measures: the plant's state and ``mode``, or the plant's
-        outputs. Its outputs are the plant's inputs. Its states are the commands in
-        transit, oldest first, and then the rest of its memory, counted from its start.
+        outputs, and then any `measured` disturbances. Its outputs are the plant's inputs.
+        Its states are the commands in transit, oldest first, and then the rest of its
+        memory, counted from its start.
 
         `OutputFeedback` has no model to take names from. If the plant's signals are
         named, name C's to match: ``ct.tf(num, den, inputs="temp", outputs="power")``.
@@ -88,8 +161,8 @@ class Controller(Frozen):
             saturation changes the command, wire the result to ``applied``; otherwise
             the controller believes that its own command was sent.
         reads_mode : bool
-            False leaves out the input ``mode``, and follows the model's own law. Use it
-            if the plant's modes are not the model's.
+            False leaves out the input ``mode``, and follows the model's own law. That
+            is needed in a hysteresis band if the plant's modes are not the model's.
         name : str, optional
 
         Examples
@@ -107,9 +180,9 @@ def interface_of(controller: Controller) -> Interface:
     return controller._interface
 
 
-def statement_of(controller: Controller, plan: Plan, history: Array) -> Statement:
-    """A controller's operations in a plan, after these past commands."""
-    return controller._state(plan, history)
+def statement_of(controller: Controller, plan: Plan, setting: Setting) -> Statement:
+    """A controller's operations, with their signals in a plan."""
+    return controller._state(plan, setting)
 
 
 def check_reference(
@@ -121,7 +194,7 @@ def check_reference(
 
 def holds_any_reference(controller: Controller) -> bool:
     """Whether `check_reference` has nothing to say of a set point that is not final."""
-    return bool(controller._holds_any_reference)
+    return controller._holds_any_reference
 
 
 def check_controller(controller: Any, system: SwitchedSystem | None = None) -> None:
@@ -135,7 +208,13 @@ def check_controller(controller: Any, system: SwitchedSystem | None = None) -> N
     plant = getattr(system, f"n{kind}"), system.ninputs
     own = len(interface.measured), len(interface.commands)
     if plant != own:
-        what = "have a model with" if hasattr(controller, "model") else "fit"
+        what = "have a model with" if interface.model else "fit"
         raise ValueError(
             f"controller must {what} the plant's ({kind}, inputs) = {plant}, got {own}"
         )
+    for name in interface.disturbances:
+        if name not in system.disturbances:
+            raise ValueError(
+                f"controller measures {name!r}, but the plant's disturbances are "
+                f"{list(system.disturbances)}; give the plant disturbances=[{name!r}]"
+            )

@@ -14,7 +14,7 @@ from scipy.linalg import expm
 
 from .._base import Array
 from .._engine import Model, Op, Plan, Slots, layout
-from .statement import Stated
+from .statement import Setting, Stated
 
 
 class Series(NamedTuple):
@@ -50,17 +50,17 @@ def held(A: Array, B: Array, duration: float, euler: bool = False) -> Array:
 
 
 class LinearController:
-    """The command, the next memory and the predicted state, as rows of coefficients.
+    """The command, next memory, prediction and estimate, as rows of coefficients.
 
     Their columns are the number 1, the `memory`, the `measured` signals and the `past`.
     """
 
     def __init__(self, controller: Stated, mode: int, reference: Array | None) -> None:
         plan, m = Plan(), len(controller._interface.commands)
-        statement = controller._state(plan, np.zeros((1, m)), mode)
+        statement = controller._state(plan, Setting(np.zeros((1, m)), mode))
         ports = statement.ports
         memory = [
-            k for name, k in statement.memory.items() if not name.endswith("mode_code")
+            k for k in statement.memory.values() if k not in statement.remembered_modes
         ]
         values = np.nan_to_num(plan.initial, posinf=0, neginf=0)  # alarms, which none reads
         if reference is not None:
@@ -72,11 +72,13 @@ class LinearController:
 
         reader.read(statement.decide)
         command, prediction = reader[ports.command], reader[statement.prediction]
+        estimate = reader[statement.estimate]
         # From here on the command is the newest of the past, so that PUSH can be read.
         reader[ports.command] = reader.add(Series(np.eye(m), np.zeros(m)))
         newest = slice(reader.rows.shape[1] - m, reader.rows.shape[1])
         reader.read(statement.advance)
         self.command, self.prediction = reader.wide(command), reader.wide(prediction)
+        self.estimate = reader.wide(estimate)
         self.update = reader[memory] + reader[memory][:, newest] @ self.command
         self.update[:, newest] = 0
         self._series = reader.series

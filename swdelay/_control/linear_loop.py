@@ -34,6 +34,7 @@ class Rest(NamedTuple):
     command: Array
     prediction: Array
     freedom: int  # integrators that no feedback moves, so that it is not the only place
+    estimate: Array  # the state and then the loads; empty with no observer
 
 
 class LinearLoop:
@@ -54,8 +55,10 @@ class LinearLoop:
         self.mode, self.own_mode, self.dt = mode, own_mode, controller.dt
         parts = system_parts(system)
         self.A, self.B, self.C, self.D = parts.matrices[mode]
+        self.output_offset = parts.output_offsets[mode]
         if interface_of(controller).reads_state:
             self.C, self.D = np.eye(system.nstates), np.zeros(self.B.shape)
+            self.output_offset = np.zeros(system.nstates)
         self.beyond = parts.round_trips - parts.delays.min()
         self._tick = held(self.A, np.c_[self.B, system.offsets[mode]], self.dt)
         self._plant = Resolvent(self._tick[:, : system.nstates], self.C)
@@ -196,7 +199,8 @@ class LinearLoop:
         size = n + len(own.update) + m
         x, memory, u, one = np.split(np.eye(size + 1), [n, size - m, size])
         past = own.past_gains(np.zeros(1))[0] @ u
-        columns = np.r_[one, memory, self.C @ x + self.D @ u, past]
+        reading = self.C @ x + self.D @ u + self.output_offset[:, None] * one
+        columns = np.r_[one, memory, reading, past]
         following = np.r_[
             self._tick @ np.r_[x, u, one], np.r_[own.update, own.command] @ columns
         ]
@@ -213,9 +217,10 @@ class LinearLoop:
         if rank < size and misfit > 1e-6 * abs(constant).max():
             return None
         point = np.r_[scales * solution, 1]
-        return Rest(
-            x @ point, u @ point, own.prediction @ columns @ point, size - int(rank)
+        prediction, estimate = (
+            rows @ columns @ point for rows in (own.prediction, own.estimate)
         )
+        return Rest(x @ point, u @ point, prediction, size - int(rank), estimate)
 
 
 def _typical(matrix: Array, axis: int) -> Array:

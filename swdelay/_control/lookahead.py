@@ -20,25 +20,27 @@ def look_ahead(
     euler: bool,
     now: Slots,
     ahead: Slots,
-    feedback: Callable[[Slots], list[Op]],
+    feedback: Callable[[Slots, Slots], list[Op]],
     command: Slots,
 ) -> list[Op]:
     """Carry a mode and a state from `now` to `ahead`, and find the command on the way.
 
     `feedback` gives the operations that write the command for `ahead` into some signals.
+    It is also given the command before that one, or no signals for the last that was sent.
     """
     plan, whole, fraction = transit.plan, transit.whole, transit.fraction
     phases, start = np.unique(fraction), 0
     if len(phases) == 1:  # up to the shortest delay, the horizon can jump
-        start, horizon = whole.min(), transit.horizon(dynamics, euler)
-        steps = [ops.predict(horizon, ahead, now)]
+        start, steps = whole.min(), transit.predict(dynamics, euler, ahead, now)
         if start == whole.max():
-            return steps + feedback(command)
+            return steps + feedback(command, ())
     model = Model(dynamics, transit.dt)
     u, fed, ages, count = (plan.signal(size) for size in [len(command)] * 3 + [1])
     if len(phases) > 1:
-        steps = [ops.copy(ahead, now), transit.acting(u)]
+        steps = [ops.copy(ahead, now), *transit.acting(u)]
         steps += [ops.hold(model, ahead, u, phases[0])] if phases[0] else []
+    else:
+        steps.append(transit.newest(u))
     steps.append(ops.copy(ages, plan.constant(whole - start + 1)))
     end = whole.max(), fraction[whole == whole.max()].max()
 
@@ -50,11 +52,11 @@ def look_ahead(
             if len(past := np.flatnonzero(changing & (k < whole))):
                 age = _some(ages, past)
                 body.append(ops.affine(age, (1, age), offset=-1))
-                body.append(ops.recall(transit.ring, _some(u, past), age, past.tolist()))
+                body.append(transit.recall(_some(u, past), age, past.tolist()))
             if len(future := np.flatnonzero(changing & (k >= whole))):
                 due = future[whole[future] == k]
                 outs = _some(u, future) + _some(command, due)
-                body += [*feedback(fed), ops.copy(outs, _some(fed, np.r_[future, due]))]
+                body += [*feedback(fed, u), ops.copy(outs, _some(fed, np.r_[future, due]))]
             if (k, phase) == end:
                 break
             body.append(ops.hold(model, ahead, u, until - phase))

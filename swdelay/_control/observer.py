@@ -1,5 +1,6 @@
 """An observer: the model, run on the commands as they arrive and corrected at each tick."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +9,17 @@ from scipy.linalg import expm
 
 from .._base import Array, Frozen
 from .._base import checks as check
-from .._engine import NONE, Dynamics, Model, Op, Slots, ops
-from .._model import SwitchedSystem, check_gain_entries, check_system
+from .._engine import NONE, Model, Op, Slots, ops
+from .._model import (
+    SwitchedSystem,
+    SystemParts,
+    check_gain_entries,
+    check_system,
+    system_parts,
+)
 from .observer_gains import gain_for_rate, hidden_pole
+from .rest import resting_mode
+from .setpoint import least_solution
 from .transit import Transit
 
 
@@ -91,9 +100,9 @@ def design_observer(
     rate = check.number(decay_rate, "decay_rate", positive=True)
     check.choice(load, (False, True), "load")
     _first_estimate(initial_state, model, load)
-    gains = []
-    for mode, (A, C) in enumerate(zip(*_observed(model, load), strict=True)):
-        own = hidden_pole(model._A[mode], model._C[mode], rate)
+    gains, parts = [], system_parts(model)
+    for mode, (A, C) in enumerate(zip(*_observed(parts, load), strict=True)):
+        own = hidden_pole(parts.A[mode], parts.C[mode], rate)
         if own is not None:
             raise ValueError(
                 f"model: the outputs cannot see mode {mode}: its pole at {own:.4g} is "
@@ -116,8 +125,11 @@ def design_observer(
 class Estimator(NamedTuple):
     """An observer's share of a statement."""
 
-    estimate: Slots  # the mode, the state and the loads
-    labels: list[str]
+    mode: Slots
+    estimate: Slots  # the state, and then the loads
+    held: Slots  # the measured disturbances, which follow those in the model's state
+    labels: list[str]  # of the estimate
+    prepare: list[Op]  # at every tick
     correct: list[Op]  # by the present reading
     advance: list[Op]  # to the next tick, once the command is taken in
 
@@ -125,15 +137,24 @@ class Estimator(NamedTuple):
 class SampledObserver:
     """An observer fitted to a model and a sample time."""
 
-    def __init__(self, observer: Observer, model: SwitchedSystem, dt: float) -> None:
+    def __init__(
+        self,
+        observer: Observer,
+        model: SwitchedSystem,
+        dt: float,
+        measured: Sequence[str] = (),
+    ) -> None:
         mend = "make one with design_observer(model, decay_rate) or Observer(gains)"
         check.instance(observer, Observer, "observer", mend)
-        self.model, self.dt, self.load = model, dt, observer.load
-        self.dynamics = with_loads(model) if self.load else model._dynamics
+        self._parts = parts = system_parts(model)
+        self.dt, self.load = dt, observer.load
+        self._read = [parts.all_inputs.index(name) for name in measured]
+        loaded = list(range(model.ninputs)) if self.load else []
+        self.dynamics = parts.with_constants(loaded + self._read)
         self.start = _first_estimate(observer.initial_state, model, self.load)
-        A, self._C = _observed(model, self.load)
+        A, self._C = _observed(parts, self.load)
         shape = model.nmodes, A.shape[1], model.noutputs
-        rows = "a row for each state" + " and then for each load" * self.load
+        rows = "a row for each state" + (" and then for each load" if self.load else "")
         gains = check.per_mode(observer.gains, shape, f"the observer's gains ({rows})")
         triples = enumerate(zip(A, self._C, gains, strict=True))
         self._corrections = np.array(
@@ -141,39 +162,59 @@ class SampledObserver:
         )
 
     def state(
-        self, transit: Transit, measured: Slots, kept: int | None = None
+        self, transit: Transit, y: Slots, w: Slots = (), kept: int | None = None
     ) -> Estimator:
         """Its operations; with a mode to be `kept`, as if the law always gave that."""
-        plan, M, labels = transit.plan, self._corrections, self.model._labels
+        plan, M, parts = transit.plan, self._corrections, self._parts
         flow = Model(self.dynamics.kept_in(kept), self.dt)
-        mode, x = plan.constant(NONE), plan.constant(self.start)
-        terms = [(np.eye(len(x)) - M @ self._C, x), (M, measured)]
-        correct = [ops.select(flow, mode, x)]
-        if self.model._D.any():
-            u = plan.signal(self.model.ninputs)
-            correct.append(transit.acting(u))
-            terms.append((-M @ self.model._D, u))
-        correct += [ops.affine(x, *terms, mode=mode), ops.select(flow, mode, x)]
-        names = ["mode_code", *labels["states"]]
-        names += [f"load_{name}" for name in labels["inputs"]] * self.load
+        mode, x, held = plan.constant(NONE), plan.constant(self.start), plan.signal(len(w))
+        terms = [(np.eye(len(x)) - M @ self._C, x), (M, y)]
+        select, correct = ops.select(flow, mode, x + held), []
+        if parts.feeds_through:
+            u = plan.signal(len(parts.delays))
+            correct += transit.acting(u)
+            terms += [(-M @ parts.D, u), (-M @ parts.linear.D[..., self._read], w)]
+        offset = -np.einsum("ijk,ik->ij", M, parts.output_offsets)
+        correct += [ops.affine(x, *terms, offset=offset, mode=mode), select]
+        names = list(parts.labels["states"])
+        if self.load:
+            names += [f"load_{name}" for name in parts.labels["inputs"]]
+        prepare = [ops.copy(held, w), select] if w else [select]
+        advance = transit.follow(flow, mode + x + held)
         return Estimator(
-            mode + x,
+            mode,
+            x,
+            held,
             [f"estimated_{name}" for name in names],
-            ops.blame("the observer", correct),
-            ops.blame("the observer", transit.follow(flow, mode + x)),
+            *(ops.blame("the observer", each) for each in (prepare, correct, advance)),
         )
 
+    def rest(self, y: Array, u: Array, w: Array) -> Array:
+        """The mode and the estimate that it settles at, if these signals never change."""
+        parts, size = self._parts, len(self.start)
+        n, estimates, misfits = parts.offsets.shape[1], [], []
+        for i, (M, C) in enumerate(zip(self._corrections, self._C, strict=True)):
+            A, B = self.dynamics.A[i, :size], self.dynamics.B[i, :size]
+            drive = A[:, size:] @ w + B @ u + self.dynamics.offsets[i, :size]
+            step = expm(self.dt * np.pad(np.c_[A[:, :size], drive], ((0, 1), (0, 0))))
+            Phi, moved = step[:size, :size], step[:size, size]
+            known = parts.D[i] @ u + parts.linear.D[i][:, self._read] @ w
+            seen = y - known - parts.output_offsets[i]
+            change = np.eye(size) - Phi + Phi @ M @ C
+            x = least_solution(change, (Phi @ M @ seen + moved)[:, None], size)[0][:, 0]
+            estimates.append(x)
+            misfits.append(np.r_[seen - C @ x, x[n:]])
+        mode = resting_mode(parts, np.array(estimates)[:, :n], np.array(misfits))
+        return np.r_[mode, estimates[mode]]
 
-def with_loads(model: SwitchedSystem) -> Dynamics:
-    """The model with more states: a constant load on each input."""
-    return model._dynamics.driven_by(np.zeros((model.ninputs, model.ninputs)))
 
-
-def _observed(model: SwitchedSystem, load: bool) -> tuple[Array, Array]:
+def _observed(model: SystemParts, load: bool) -> tuple[Array, Array]:
     """Each mode's A and C, for all that is estimated."""
     if not load:
-        return model._A, model._C
-    return with_loads(model).A, np.concatenate([model._C, model._D], axis=2)
+        return model.A, model.C
+    A = np.concatenate([model.A, model.B], axis=2)
+    constant_loads = (0, 0), (0, len(model.delays)), (0, 0)
+    return np.pad(A, constant_loads), np.concatenate([model.C, model.D], axis=2)
 
 
 def _first_estimate(given: ArrayLike, model: SwitchedSystem, load: bool) -> Array:

@@ -1,20 +1,20 @@
-"""Classical controllers: any transfer function of the error, and Smith's predictor."""
+"""The classical controller: any transfer function of the error."""
 
 from functools import partial
 from typing import Any
 
 import control as ct
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.linalg import LinAlgError, solve_discrete_are
 
 from .._base import Array
 from .._base import checks as check
-from .._engine import NONE, Model, Op, Plan, Predictor, Slots, ops
-from .._model import SwitchedSystem, check_system, numbered, realise, signals
+from .._engine import Slots, ops
+from .._model import numbered, realise
 from .controller import Controller
+from .limits import Bounds
+from .setpoint import least_solution
 from .statement import Interface, Statement
-from .transit import Transit
 
 
 class OutputFeedback(Controller):
@@ -29,7 +29,7 @@ class OutputFeedback(Controller):
         by Tustin's rule. Its signal names are those of `to_iosystem`.
     dt : float
         The sample time.
-    limits : float or (low, high), optional
+    limits, rate_limits : float or (low, high), optional
         As for `PredictorFeedback`. At a limit the controller's state follows the
         command that was sent, so it does not wind up.
 
@@ -45,9 +45,11 @@ class OutputFeedback(Controller):
     _sampled: tuple[Array, Array, Array, Array]
     _unwinding: Array
 
-    def __init__(self, controller: ct.LTI, dt: float, *, limits: Any = None) -> None:
+    def __init__(
+        self, controller: ct.LTI, dt: float, *, limits: Any = None, rate_limits: Any = None
+    ) -> None:
         given = _read_controller(controller)
-        super().__init__(dt, limits, given.noutputs)
+        super().__init__(dt, limits, rate_limits, given.noutputs)
         sampled = _sample(given, self.dt)
         outputs = _own_labels(given.input_labels, "u", "y")
         inputs = _own_labels(given.output_labels, "y", "u")
@@ -56,12 +58,19 @@ class OutputFeedback(Controller):
             _sampled=sampled,
             _unwinding=_unwinding_gain(*sampled),
             _interface=Interface(
-                outputs, inputs, list(range(len(outputs))), False, 1, 0.0, 0
+                measured=outputs,
+                commands=inputs,
+                tracked=list(range(len(outputs))),
+                reads_state=False,
+                nmodes=1,
+                lookback=0.0,
+                depth=1 if self.rate_limits else 0,
             ),
         )
 
     def _arguments(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("controller", "dt", "limits")}
+        names = "controller", "dt", "limits", "rate_limits"
+        return {name: getattr(self, name) for name in names}
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A ct.StateSpace holds lambdas, which do not pickle.
@@ -74,26 +83,37 @@ class OutputFeedback(Controller):
         )
 
     def __repr__(self) -> str:
-        C, model = self.controller, getattr(self, "model", None)
-        limits = self.limits and tuple(side.tolist() for side in self.limits)
-        return (
-            f"{type(self).__name__}({f'model={model!r}, ' if model else ''}controller=<"
-            f"StateSpace with {C.nstates} states>, dt={self.dt:g}, limits={limits})"
-        )
+        model, measured = self._interface.model, self._interface.disturbances
+        shown = [f"model={model!r}"] if model else []
+        shown.append(f"controller=<StateSpace with {self.controller.nstates} states>")
+        shown += [f"dt={self.dt:g}", f"limits={_listed(self.limits)}"]
+        if self.rate_limits:
+            shown.append(f"rate_limits={_listed(self.rate_limits)}")
+        if measured:
+            shown.append(f"measured={list(measured)}")
+        return f"{type(self).__name__}({', '.join(shown)})"
 
-    def _state(self, plan: Plan, history: Array, mode: int | None = None) -> Statement:
-        ports = self._ports(plan)
-        statement = Statement(ports, Transit(plan, history, self._delays(), self.dt))
-        statement.advance += statement.transit.take_in(ports.command)
-        fed_back = self._fed_back(statement, mode)
+    def _write(self, statement: Statement) -> None:
+        self._feed_back(statement, statement.ports.measured, statement.ports.feedforward)
+
+    def _feed_back(self, statement: Statement, y: Slots, added: Slots) -> None:
+        """command = C (reference - y) + added"""
+        ports, plan = statement.ports, statement.transit.plan
         (A, B, C, D), L = self._sampled, self._unwinding
-        z, error, wanted = (plan.signal(size) for size in (len(A), len(fed_back), len(D)))
+        z, error, wanted, excess = map(plan.signal, (len(A), len(y), len(D), len(D)))
+
+        def come_to_rest(values: Array, command: Array) -> None:
+            """With the least error that holds the command: none, if C integrates."""
+            equations = np.block([[A - np.eye(len(A)), B], [C, D]])
+            own = np.r_[np.zeros(len(A)), command - values.take(added)]
+            values.put(z, least_solution(equations, own[:, None], len(A))[0][: len(A)])
+
         decide = [
-            ops.affine(error, (1, ports.reference), (-1, fed_back)),
-            ops.affine(wanted, (C, z), (D, error), (1, ports.feedforward)),
-            *self._clipped(ports.command, wanted),
+            *statement.at_bumpless_start(come_to_rest),
+            ops.affine(error, (1, ports.reference), (-1, y)),
+            ops.affine(wanted, (C, z), (D, error), (1, added)),
+            *self._limited(statement.transit, ports.command, wanted),
         ]
-        excess = plan.signal(len(D))
         advance = [
             ops.affine(excess, (1, wanted), (-1, ports.command)),
             ops.affine(z, (A, z), (B, error), (-L, excess)),
@@ -101,143 +121,10 @@ class OutputFeedback(Controller):
         statement.decide += ops.blame("the controller", decide)
         statement.advance += ops.blame("the controller", advance)
         statement.remember(numbered("z", len(z)), z)
-        return statement
-
-    def _delays(self) -> Array:
-        return np.zeros(len(self._interface.commands))
-
-    def _fed_back(self, statement: Statement, kept: int | None) -> Slots:
-        """The signal that the reference is compared with."""
-        return statement.ports.measured
 
 
-class SmithPredictor(OutputFeedback):
-    """`OutputFeedback` of the output, corrected by a model for what is still in transit.
-
-    It feeds back Y plus the output of the model with no delay, less that of the model
-    with its delays. With an exact model, C can be tuned as if there were no delay.
-
-    Parameters
-    ----------
-    model : SwitchedSystem
-        It may switch. It runs open-loop, so it must be stable, with no integrator.
-    controller, dt, limits
-        As for `OutputFeedback`.
-    initial_state : (state,) array
-        Where the model starts.
-
-    Examples
-    --------
-    >>> lag = sd.SwitchedSystem(ct.tf(2, [10, 1]), delay=20)
-    >>> smith = sd.SmithPredictor(lag, ct.tf([10, 1], [4, 0]), dt=0.1)
-    >>> print(sd.closed_loop_response(lag, smith, 45, reference=1).outputs[-1].round(4))
-    1.0
-    """
-
-    model: SwitchedSystem
-    initial_state: Array
-    _compensates = True
-
-    def __init__(
-        self,
-        model: SwitchedSystem,
-        controller: ct.LTI,
-        dt: float,
-        *,
-        limits: Any = None,
-        initial_state: ArrayLike = 0,
-    ) -> None:
-        check_system(model, "model")
-        super().__init__(controller, dt, limits=limits)
-        sizes = self.controller.ninputs, self.controller.noutputs
-        if sizes != (model.noutputs, model.ninputs):
-            raise ValueError(
-                "controller must have the model's (outputs, inputs) = "
-                f"{model.noutputs, model.ninputs} as its (inputs, outputs), got {sizes}"
-            )
-        poles = np.linalg.eigvals(model._A)
-        growth = poles.real.max(axis=1, initial=-np.inf)
-        if (growth > 1e-7 * abs(model._A).max(initial=0)).all():
-            check.warn(
-                "model is unstable, and a Smith predictor runs it open-loop, so the loop "
-                "will diverge in the end; use PredictorFeedback with an observer"
-            )
-        elif (growth >= -1e-12 * abs(poles).max(axis=1, initial=0)).all():
-            check.warn(
-                "model has an integrator or an undamped pole, and a Smith predictor runs "
-                "it open-loop, so a load leaves an error that never dies away; use "
-                "PredictorFeedback with design_observer(model, decay_rate, load=True)"
-            )
-        lookback = float(model._round_trips.max())
-        self._set(
-            model=model,
-            initial_state=check.vector(initial_state, model.nstates, "initial_state"),
-            _interface=self._interface._replace(
-                measured=model._labels["outputs"],
-                commands=model._labels["inputs"],
-                nmodes=model.nmodes,
-                lookback=lookback,
-                depth=max(signals.samples_in(lookback, self.dt), 1),
-                model=model,
-                compensates=True,
-            ),
-        )
-
-    def _arguments(self) -> dict[str, Any]:
-        own = {"model": self.model, "initial_state": self.initial_state}
-        return super()._arguments() | own
-
-    def _delays(self) -> Array:
-        return self.model._round_trips
-
-    def _fed_back(self, statement: Statement, kept: int | None) -> Slots:
-        model, ports, transit = self.model, statement.ports, statement.transit
-        plan, flow = transit.plan, Model(model._dynamics.kept_in(kept), self.dt)
-        late = plan.constant(np.r_[NONE, self.initial_state])
-        prompt = plan.constant(np.r_[NONE, self._head_start(transit)])
-        u, mismatch, corrected = map(plan.signal, (model.ninputs, *[model.noutputs] * 2))
-
-        def plus_output(outs: Slots, base: Slots, sign: int, copy: Slots) -> list[Op]:
-            terms = (1, base), (sign * model._C, copy[1:]), (sign * model._D, u)
-            return [ops.affine(outs, *terms, mode=copy[:1])]
-
-        compare = [transit.acting(u), *plus_output(mismatch, ports.measured, -1, late)]
-        decide = [
-            *(ops.select(flow, copy[:1], copy[1:]) for copy in (late, prompt)),
-            ops.if_different(ports.missing, plan.constant(1), compare),
-            transit.recall(u, np.ones(len(u))),
-            *plus_output(corrected, mismatch, 1, prompt),
-        ]
-        advance = [
-            *transit.follow(flow, late),
-            ops.hold(flow, prompt, ports.command, self.dt),
-        ]
-        statement.decide += ops.blame("the Smith predictor's model", decide)
-        statement.advance += ops.blame("the Smith predictor's model", advance)
-        for name, copy in (("late", late), ("prompt", prompt)):
-            labels = ["mode_code", *model._labels["states"]]
-            statement.remember([f"{name}_{label}" for label in labels], copy)
-        statement.scheduled, statement.prediction = prompt[:1], prompt[1:]
-        statement.needs_first_reading = False
-        return corrected
-
-    def _head_start(self, transit: Transit) -> Array:
-        """The model's state once the commands in transit have acted."""
-        model, x, past = self.model, self.initial_state, transit.ring.first
-        mode = model._law._select(x, None)
-        whole, fraction = int(transit.whole[0]), transit.fraction[0]
-        if np.ndim(model.delay):
-            # A faster input has fewer in transit. Before them, it holds the model still.
-            drift = model._A[mode] @ x + model.offsets[mode]
-            still = np.linalg.lstsq(model._B[mode], -drift)[0]
-            younger = np.arange(len(past))[::-1, None]
-            share = (transit.whole + transit.fraction / self.dt - younger).clip(0, 1)
-            past = still + share * (past - still)
-            whole, fraction = int(share.any(axis=1).sum()), 0.0
-        ahead = Predictor(model._dynamics, self.dt, whole, fraction)
-        ahead.push(past)
-        ahead.predict(x, mode)
-        return np.array(ahead.flow.x)
+def _listed(bounds: Bounds | None) -> tuple[list[float], ...] | None:
+    return None if bounds is None else tuple(side.tolist() for side in bounds)
 
 
 def _rebuild(kind: type, matrices: tuple[Any, ...], labels: Any, **arguments: Any) -> Any:

@@ -9,7 +9,15 @@ from numpy.typing import ArrayLike
 from .._base import Array, Indices
 from .._base import checks as check
 from .._engine import Predictor
-from .._model import SwitchedSystem, check_one_delay, check_system, signals, starting_point
+from .._model import (
+    SwitchedSystem,
+    check_one_delay,
+    check_system,
+    disturbance_signals,
+    signals,
+    starting_point,
+    system_parts,
+)
 
 METHODS = ("exact", "euler")
 
@@ -41,12 +49,6 @@ class Prediction:
     modes: Indices
 
 
-def new_predictor(model: SwitchedSystem, dt: float, method: str) -> Predictor:
-    """A predictor over the model's one delay, with no commands yet."""
-    delay = signals.split_delay(model._round_trips[0], dt)
-    return Predictor(model._dynamics, dt, *delay, method == "euler")
-
-
 def predict(
     system: SwitchedSystem,
     state: ArrayLike,
@@ -55,6 +57,7 @@ def predict(
     *,
     mode: int | None = None,
     method: str = "exact",
+    disturbance: Any = 0,
 ) -> Prediction:
     """The state one delay ahead, through every switch on the way.
 
@@ -72,6 +75,8 @@ def predict(
         The present mode, which matters inside a hysteresis band.
     method : "exact" or "euler"
         Matrix exponentials between located switches, or the left-endpoint rule.
+    disturbance : dict, optional
+        As for `closed_loop_response`, but constant over the delay.
 
     Returns
     -------
@@ -88,8 +93,13 @@ def predict(
     x, mode = starting_point(system, state, mode)
     dt = check.number(dt, "dt", positive=True)
     check.choice(method, METHODS, "method")
-    predictor = new_predictor(system, dt, method)
-    predictor.push(signals.history(inputs, system.ninputs, system.delay, dt, "inputs"))
+    parts, delay = system_parts(system), signals.split_delay(system.delay, dt)
+    commands = signals.history(inputs, system.ninputs, system.delay, dt, "inputs")
+    felt = np.pad(commands, ((0, 0), (0, len(parts.disturbances))))
+    for own, value, name in disturbance_signals(disturbance, parts):
+        felt[:, own] += check.vector(value, own.stop - own.start, name, fill=True)
+    predictor = Predictor(parts.disturbed, dt, *delay, method == "euler")
+    predictor.push(felt)
     predictor.begin(x, mode)
     last = predictor.predict(x, mode)
     return Prediction(np.array(predictor.flow.x), last, *predictor.switching().changes())

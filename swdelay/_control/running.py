@@ -1,6 +1,8 @@
 """A controller in the user's own loop."""
 
-from math import isfinite
+from collections.abc import Mapping
+from contextlib import suppress
+from math import inf, isfinite
 from typing import Any
 
 import numpy as np
@@ -8,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from .._base import Array
 from .._base import checks as check
-from .._engine import LoopDriver, Plan, Slots
-from .statement import Interface, Ports, Stated
+from .._engine import TIME_ROUNDING, LoopDriver, Plan, Slots, Stopped
+from .statement import Interface, Ports, Setting, Stated
+from .transit import ring_rows
+from .varying_transit import VaryingTransit
 
 
 def _span(slots: Slots) -> slice:
@@ -47,31 +51,81 @@ def _read_mode(mode: Any, interface: Interface) -> int:
         raise ValueError(f"{error}; {mend}") from None
 
 
+def _read_disturbance(given: Any, names: tuple[str, ...], last: Array | None) -> Array:
+    """The measured disturbances. Those that are left out keep their `last` values."""
+    if not isinstance(given, Mapping) or not set(given) <= set(names):
+        mend = "" if names else "; the controller reads only those in its measured="
+        raise ValueError(
+            f"disturbance must be a dict with names from {list(names)}, got {given!r}{mend}"
+        )
+    if last is None and len(given) < len(names):
+        raise ValueError(
+            f"disturbance must give all of {list(names)} at the first step, as in "
+            f"step(x, disturbance={{{names[0]!r}: 0}})"
+        )
+    values = np.zeros(len(names)) if last is None else last.copy()
+    for name, value in given.items():
+        values[names.index(name)] = check.vector(value, 1, f"disturbance[{name!r}]")[0]
+    return values
+
+
+def check_extra_delay(interface: Interface, lowest: float) -> None:
+    """Refuse an extra delay by which the model would get a command before it is sent."""
+    delay = float(np.min(interface.model.delay)) if interface.model else inf
+    if lowest < -delay * (1 + TIME_ROUNDING) or lowest == -inf:
+        raise ValueError(
+            f"extra_delay must not make the model's delay negative, got {lowest:g}; keep "
+            f"it at or above {-delay + 0.0:g}"
+        )
+
+
 class RunningController:
     """A controller with its memory, made by ``controller.start()``."""
 
-    def __init__(self, controller: Stated, history: Array, mode: int | None = None) -> None:
-        self._begin(controller, history, mode)
+    def __init__(self, controller: Stated, setting: Setting) -> None:
+        self._controller = controller
+        self._lay_out(setting._replace(loses_readings=True))
+        self._started = self._pending = False  # pending: the command is yet to be taken in
+        self._aim, self._ticks_at_aim = b"", 0
 
-    def _begin(self, controller: Stated, history: Array, mode: int | None = None) -> None:
+    def _lay_out(self, setting: Setting) -> None:
         plan = Plan()
-        self._controller, self._statement = (
-            controller,
-            controller._state(plan, history, mode),
-        )
+        self._statement = self._controller._state(plan, setting)
         self._decide = plan.on_request(self._statement.decide)
         self._advance = plan.on_request(self._statement.advance)
         self._driver = LoopDriver(plan)
         views: Any = (self._driver.signals[_span(port)] for port in self._statement.ports)
         self._ports: Any = Ports(*views)
-        self._started = self._pending = False  # pending: the command is yet to be taken in
-        self._aim, self._ticks_at_aim = b"", 0
 
-    def _prepared(self) -> "RunningController":
-        """With all its code at hand, so that a rig never waits for it in mid-run."""
+    def _compile(self) -> None:
+        """Have all code at hand, so that a rig never waits for it in mid-run."""
         for model in self._driver.models.values():
             model.prepare()
-        return self
+        # A twin takes a tick. It keeps one mode, so that it asks nothing of the law.
+        history = np.zeros_like(self._statement.setting.history[:1])
+        twin = RunningController(self._controller, Setting(history, mode=0))
+        with suppress(Stopped):
+            twin._driver.perform(twin._advance)
+            twin._driver.perform(twin._decide)
+
+    def _setting(self) -> Setting:
+        """One that starts from the commands that are now in transit."""
+        transit, schedule = self._statement.transit, None
+        if isinstance(transit, VaryingTransit):
+            schedule = ring_rows(self._driver, transit.schedule)
+        history = ring_rows(self._driver, transit.ring)
+        return self._statement.setting._replace(history=history, schedule=schedule)
+
+    def _change(self, setting: Setting) -> None:
+        """Go on under another setting. Before the first step, a model starts from it."""
+        old, values = self._statement, self._driver.signals
+        self._lay_out(setting)
+        if self._started:
+            new, signals = self._statement, self._driver.signals
+            before, after = (sum(s.ports, s.begun + s.last_known) for s in (old, new))
+            signals.put(after, values.take(before))
+            for name, slot in new.memory.items():
+                signals[slot] = values[old.memory[name]]
 
     def step(
         self,
@@ -81,6 +135,8 @@ class RunningController:
         reference: ArrayLike | None = None,
         feedforward: ArrayLike = 0,
         applied: ArrayLike | None = None,
+        disturbance: Mapping[str, float] | None = None,
+        extra_delay: float = 0,
     ) -> Array:
         """The command, shape (input,), for one tick.
 
@@ -100,6 +156,12 @@ class RunningController:
             that the prediction knows of it.
         applied : (input,) array, optional
             What the actuator really took for the previous command.
+        disturbance : dict, optional
+            The controller's `measured` disturbances, by name. After the first step, one
+            that is left out keeps its last value.
+        extra_delay : float
+            How much later than the model says this command will arrive; ``inf`` if it
+            will not. A predictor aims the command at that arrival.
 
         Examples
         --------
@@ -108,11 +170,8 @@ class RunningController:
         >>> [running.step(0.7, reference=0.7).round(9).item() for _ in range(3)]
         [0.7, 0.7, 0.7]
         """
-        ports, statement, interface = (
-            self._ports,
-            self._statement,
-            self._controller._interface,
-        )
+        ports, statement = self._ports, self._statement
+        interface = self._controller._interface
         if x is not None:
             if not _is_clean(x, ports.measured):
                 x = _read_measurement(x, len(ports.measured))
@@ -133,19 +192,41 @@ class RunningController:
             )
         if applied is not None:
             applied = check.vector(applied, len(ports.command), "applied", fill=True)
+        if disturbance is not None or (interface.disturbances and not self._started):
+            last = ports.disturbance if self._started else None
+            given = {} if disturbance is None else disturbance
+            measured = _read_disturbance(given, interface.disturbances, last)
+        extra = 0.0
+        if not (isinstance(extra_delay, int) and extra_delay == 0):
+            extra = check.vector(extra_delay, 1, "extra_delay", infinite=True).item()
+            check_extra_delay(interface, extra)
 
         if self._pending:
             self._take_in(applied)
-        elif applied is not None:  # the previous command is already in transit
-            past = statement.transit.saved(self._driver)
-            past[-1] = applied
-            if self._started:
-                statement.transit.load(self._driver, past)
-            else:  # a model's first state may depend on it
-                self._begin(self._controller, past)
+        elif applied is not None:
+            self._mend_last_command(applied)
+        if extra and interface.model:
+            self._make_room(extra)
+        self._ports.extra_delay[0] = extra
+        if disturbance is not None:
+            self._ports.disturbance[:] = measured
         command = self._command(x, mode, reference, feedforward)
         self._started = self._pending = True
         return command
+
+    def _mend_last_command(self, applied: Array) -> None:
+        setting = self._setting()
+        setting.history[-1] = applied
+        if setting.schedule is not None and self._ports.extra_delay[0] < inf:
+            setting.schedule[-1, 1:] = applied
+        self._change(setting)
+
+    def _make_room(self, extra: float) -> None:
+        """Keep enough past commands for one that is this late."""
+        longest = self._statement.setting.longest_extra
+        if longest is None or longest < extra < inf:
+            room = 1.5 * extra if 0 < extra < inf else 0.0  # to spare, so that this is rare
+            self._change(self._setting()._replace(longest_extra=room))
 
     def _command(self, x: Any, mode: Any, reference: Any, feedforward: Any) -> Array:
         ports, statement = self._ports, self._statement
@@ -176,9 +257,8 @@ class RunningController:
         self._driver.perform(self._advance)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        past = self._statement.transit.saved(self._driver)
         state = self._driver.signals.copy(), self._started, self._pending
-        return RunningController, (self._controller, past), state
+        return RunningController, (self._controller, self._setting()), state
 
     def __setstate__(self, state: tuple[Array, bool, bool]) -> None:
         self._driver.signals[:], self._started, self._pending = state

@@ -1,5 +1,7 @@
 """The state and the input at which each mode holds a set point."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,7 @@ from scipy.linalg import null_space
 from .._base import Array
 from .._base import checks as check
 from .._engine import Op, Plan, Slots, ops
-from .._model import SwitchedSystem
+from .._model import SwitchedSystem, system_parts
 
 _NEGLIGIBLE = 1e-10  # of a matrix whose rows and columns have been scaled to one
 _PASSES = 50  # over the inputs, if several are spare; with one, a single pass is exact
@@ -18,18 +20,12 @@ def read_tracked(tracked: Any, model: SwitchedSystem) -> list[int]:
     """The numbers of the outputs that follow the reference."""
     if tracked is None:
         return list(range(min(model.ninputs, model.noutputs)))
-    labels = model._labels["outputs"]
-    known: dict[Any, int] = {key: k for k, name in enumerate(labels) for key in (k, name)}
-    listed = (
-        list(tracked)
-        if np.iterable(tracked) and not isinstance(tracked, str)
-        else [tracked]
+    numbers = check.picks(
+        tracked, system_parts(model).labels["outputs"], "tracked", "outputs"
     )
-    numbers = [known.get(each, -1) if np.isscalar(each) else -1 for each in listed]
-    if not numbers or min(numbers) < 0 or len(set(numbers)) < len(numbers):
+    if not numbers:
         raise ValueError(
-            f"tracked must be different outputs of {labels}, by name or index, got "
-            f"{tracked!r}"
+            f"tracked must be different outputs, at least one, got {tracked!r}"
         )
     if len(numbers) > model.ninputs:
         raise ValueError(
@@ -39,33 +35,59 @@ def read_tracked(tracked: Any, model: SwitchedSystem) -> list[int]:
     return numbers
 
 
+def read_measured(measured: Any, model: SwitchedSystem) -> tuple[str, ...]:
+    """The names of the disturbances that a controller reads."""
+    inputs = model.modes[0].input_labels
+    names = tuple(inputs[k] for k in check.picks(measured, inputs, "measured", "inputs"))
+    for name in names:
+        if name not in model.disturbances:
+            raise ValueError(
+                f"measured must be among the model's disturbances "
+                f"{list(model.disturbances)}, got the command {name!r}; declare a "
+                "disturbance with SwitchedSystem(..., disturbances=[name])"
+            )
+    return names
+
+
 class Equilibria:
     """Mode i rests at states[i] @ (r, 1) under the total input inputs[i] @ (r, 1).
 
     Where several equilibria give the set point r, this is the one of least input. If that
     input is outside the limits, the mode aims at another: each input in turn is brought
     to its limit, and the spare ones make up for it.
+
+    The `measured` disturbances w move the state and the input by cancelling[i] @ w.
     """
 
     def __init__(
-        self, model: SwitchedSystem, tracked: list[int], limits: Any = None
+        self,
+        model: SwitchedSystem,
+        tracked: list[int],
+        limits: Any = None,
+        measured: Sequence[str] = (),
     ) -> None:
         self._model, self._tracked, n = model, tracked, model.nstates
         self._limits = limits or np.outer([-np.inf, np.inf], np.ones(model.ninputs))
-        solutions, misfits, shifts = [], [], []
-        for (A, B, C, D), offset in zip(model._matrices(), model.offsets, strict=True):
-            wanted = np.zeros((n + len(tracked), len(tracked) + 1))
-            wanted[n:, :-1], wanted[:n, -1] = np.eye(len(tracked)), -offset
-            solution, misfit, shift = _solve(
-                np.block([[A, B], [C[tracked], D[tracked]]]), wanted, n
+        parts, aimed = system_parts(model), len(tracked) + 1
+        read = [parts.disturbances.index(name) for name in measured]
+        solved = []
+        for i, (A, B, C, D) in enumerate(parts.matrices):
+            constants = np.r_[parts.offsets[i], parts.output_offsets[i, tracked]]
+            pushes = np.r_[parts.Bw[i], parts.Dw[i, tracked]][:, read]
+            wanted = np.c_[np.eye(len(constants))[:, n:], -constants, -pushes]
+            equations = np.block([[A, B], [C[tracked], D[tracked]]])
+            solved.append(least_solution(equations, wanted, n))
+        solutions, misfits, shifts = map(np.array, zip(*solved, strict=True))
+        self.states, self.inputs = np.split(solutions[..., :aimed], [n], axis=1)
+        self.cancelling = solutions[..., aimed:]  # (mode, state and input, disturbance)
+        for mode, k in np.argwhere(misfits[..., aimed:].any(axis=1)):
+            raise ValueError(
+                f"measured: in mode {mode} no steady command cancels {measured[k]!r} at "
+                f"the outputs {[parts.labels['outputs'][j] for j in tracked]}; leave it out"
             )
-            solutions.append(solution)
-            misfits.append(misfit)
-            shifts.append(shift)
-        self.states, self.inputs = np.split(np.array(solutions), [n], axis=1)
-        self._misfits = np.array(misfits)  # (mode, equation, r and 1): zero if r is held
+        self._misfits = misfits[..., :aimed]  # (mode, equation, r and 1): zero if r is held
         self.holds_all = not self._misfits.any()
-        self.shifts = np.array(shifts)  # (mode, state and input, input), which keep r
+        self.shifts = shifts  # (mode, state and input, input), which keep r
         spare = self.shifts[:, n:]
         own = np.einsum("ijj->ij", spare)[:, None]
         self._pulls = spare / np.where(own > 0, own, np.inf)  # column j moves input j by 1
@@ -113,7 +135,7 @@ class Equilibria:
 
     def check(self, references: Array, *, final: bool = False) -> None:
         """Refuse rows of set points that some mode cannot hold, and look at the last."""
-        names = [self._model._labels["outputs"][k] for k in self._tracked]
+        names = [system_parts(self._model).labels["outputs"][k] for k in self._tracked]
         for mode, misfit in enumerate(() if self.holds_all else self._misfits):
             points = np.c_[references, np.ones(len(references))]
             wrong = (abs(points @ misfit.T) > 1e-8 * abs(points) @ abs(misfit.T)).any(
@@ -144,22 +166,20 @@ class Equilibria:
                 f"the input [{needed}], which is outside the limits from {low.tolist()} to "
                 f"{high.tolist()}, so the loop will miss it; widen the limits or choose "
                 "another set point"
-                + ", or use fewer inputs"
-                * (len(self._turns) >= _PASSES)
+                + (", or use fewer inputs" if len(self._turns) >= _PASSES else "")
             )
 
     def resting_modes(self, reference: Array) -> list[int]:
         """The modes whose equilibrium for a set point lies in their own region."""
-        resting = []
+        resting, law = [], system_parts(self._model).switching
         for mode, x in enumerate(self.aims(reference)[:, : self._model.nstates]):
-            try:
-                resting += [mode] * (self._model._law._select(x, mode) == mode)
-            except ValueError:  # a gap in the law
-                continue
+            with suppress(ValueError):  # a gap in the law
+                if law.select(x, mode) == mode:
+                    resting.append(mode)
         return resting
 
 
-def _solve(matrix: Array, wanted: Array, n: int) -> tuple[Array, Array, Array]:
+def least_solution(matrix: Array, wanted: Array, n: int) -> tuple[Array, Array, Array]:
     """The solution whose entries after n are least, what it leaves unmet, and the free
     change of it that comes nearest to a given change of those entries."""
     rows, columns = np.ones((len(matrix), 1)), np.ones(matrix.shape[1])

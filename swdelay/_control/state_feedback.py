@@ -8,15 +8,14 @@ from numpy.typing import ArrayLike
 
 from .._base import Array
 from .._base import checks as check
-from .._engine import NONE, Dynamics, Model, Op, Plan, Slots, ops
-from .._model import SwitchedSystem, check_system, signals, signed_gains
+from .._engine import NONE, Dynamics, Model, Op, Slots, ops
+from .._model import SwitchedSystem, check_system, signals, signed_gains, system_parts
 from .controller import Controller
 from .lookahead import look_ahead
 from .observer import Observer, SampledObserver
 from .prediction import METHODS
-from .setpoint import Equilibria, read_tracked
+from .setpoint import Equilibria, read_measured, read_tracked
 from .statement import Interface, Statement
-from .transit import Transit
 
 _MOST_FOLDS = 30  # exp(30) times a double's rounding is 0.2%
 
@@ -29,6 +28,7 @@ class ScheduledFeedback(Controller):
     sign: int
     observer: Observer | None
     tracked: tuple[int, ...]
+    measured: tuple[str, ...]
     _observer: SampledObserver | None
 
     def __init__(
@@ -41,108 +41,150 @@ class ScheduledFeedback(Controller):
         limits: Any = None,
         observer: Observer | None = None,
         tracked: Any = None,
+        rate_limits: Any = None,
+        measured: Any = (),
     ) -> None:
         check_system(model, "model")
-        signed = signed_gains(model, gains, sign)
-        super().__init__(dt, limits, model.ninputs)
-        outputs, lookback = read_tracked(tracked, model), float(model._round_trips.max())
-        remembers = observer is not None or self._compensates
+        signed, parts = signed_gains(model, gains, sign), system_parts(model)
+        super().__init__(dt, limits, rate_limits, model.ninputs)
+        outputs, lookback = read_tracked(tracked, model), float(parts.round_trips.max())
+        read, sampled = read_measured(measured, model), None
+        if observer is not None:
+            sampled = SampledObserver(observer, model, self.dt, read)
+        remembered = lookback if sampled or self._compensates else 0.0
         self._set(
             model=model,
             gains=sign * signed,
             sign=int(sign),
             observer=observer,
             tracked=tuple(outputs),
-            _observer=None
-            if observer is None
-            else SampledObserver(observer, model, self.dt),
+            measured=read,
+            _observer=sampled,
             _interface=Interface(
-                measured=model._labels["states" if observer is None else "outputs"],
-                commands=model._labels["inputs"],
+                measured=parts.labels["outputs"] if sampled else parts.labels["states"],
+                commands=parts.labels["inputs"],
                 tracked=outputs,
                 reads_state=observer is None,
                 nmodes=model.nmodes,
                 lookback=lookback,
-                depth=max(signals.samples_in(lookback * remembers, self.dt), 1),
+                depth=max(signals.samples_in(remembered, self.dt), 1),
                 model=model,
                 compensates=self._compensates,
+                disturbances=read,
             ),
         )
+        if read:
+            _ = self._equilibria  # refuses a disturbance that cannot be cancelled
 
     def _arguments(self) -> dict[str, Any]:
         names = "model", "gains", "dt", "sign", "limits", "observer", "tracked"
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in (*names, "rate_limits", "measured")}
 
     @cached_property
     def _equilibria(self) -> Equilibria:
-        return Equilibria(self.model, list(self.tracked), self.limits)
+        return Equilibria(self.model, list(self.tracked), self.limits, self.measured)
+
+    @cached_property
+    def _dynamics(self) -> Dynamics:
+        """The model, with any loads and then the measured disturbances as more states."""
+        if self._observer:
+            return self._observer.dynamics
+        parts = system_parts(self.model)
+        return parts.with_constants([parts.all_inputs.index(w) for w in self.measured])
 
     @property
     def _holds_any_reference(self) -> bool:
         return self._equilibria.holds_all
 
     def _check_reference(self, references: Array, *, final: bool = False) -> None:
+        final = final and not self.measured  # where it rests then depends on them too
         if final or not self._equilibria.holds_all:
             self._equilibria.check(references, final=final)
         # A load that the controller expects may supply what the limits deny.
         if final and self.limits and not (self.observer and self.observer.load):
             self._equilibria.check_limits(references[-1])
 
-    def _state(self, plan: Plan, history: Array, mode: int | None = None) -> Statement:
-        ports = self._ports(plan)
-        transit = Transit(plan, history, self.model._round_trips, self.dt)
-        statement, advance = Statement(ports, transit), list[Op]()
-        if self._observer is None:
-            dynamics = self.model._dynamics.kept_in(mode)
-            statement.mode = plan.constant(NONE)
-            now, flow = statement.mode + ports.measured, Model(dynamics, self.dt)
-            # A lost reading leaves the last one in place, for the model to carry on.
-            bridge = ops.if_different(ports.missing, ops.ZERO, transit.follow(flow, now))
-            measure = [bridge, ops.select(flow, statement.mode, ports.measured)]
-            statement.decide += ops.blame("the measurement", measure)
+    def _write(self, statement: Statement) -> None:
+        dynamics = self._dynamics.kept_in(statement.setting.mode)
+        if self._observer:
+            now = self._estimate(statement, self._observer)
         else:
-            dynamics = self._observer.dynamics.kept_in(mode)
-            now, labels, correct, advance = self._observer.state(
-                transit, ports.measured, mode
-            )
-            statement.decide.append(
-                ops.if_different(ports.missing, plan.constant(1), correct)
-            )
-            statement.decide += correct[:1]  # the mode, if the first reading is lost
-            statement.remember(labels, now)
-            statement.estimate, statement.needs_first_reading = (
-                plan.signal(len(now) - 1),
-                False,
-            )
-            statement.decide.append(ops.copy(statement.estimate, now[1:]))
+            now = self._measure(statement, Model(dynamics, self.dt))
         ahead = self._look_ahead(statement, dynamics, now)
-        statement.scheduled, statement.prediction = (
-            ahead[:1],
-            ahead[1 : 1 + self.model.nstates],
+        statement.scheduled = ahead[:1]
+        statement.prediction = ahead[1 : 1 + self.model.nstates]
+
+    def _measure(self, statement: Statement, flow: Model) -> Slots:
+        """Add what reads the state. Returns the present mode and state of the model."""
+        ports, transit, steps = statement.ports, statement.transit, list[Op]()
+        statement.mode, w = transit.plan.constant(NONE), ports.disturbance
+        held = transit.plan.signal(len(w))
+        now, statement.last_known = (
+            statement.mode + ports.measured + held,
+            statement.mode + held,
         )
-        statement.advance += transit.take_in(ports.command) + advance
-        return statement
+        if statement.setting.loses_readings:  # the model carries the last reading on
+            steps += statement.if_lost(transit.follow(flow, now))
+        if w:
+            steps.append(ops.copy(held, w))
+        steps.append(ops.select(flow, statement.mode, now[1:]))
+        statement.decide += ops.blame("the measurement", steps)
+        return now
+
+    def _estimate(self, statement: Statement, observer: SampledObserver) -> Slots:
+        """The same with an observer."""
+        transit, y, w = (
+            statement.transit,
+            statement.ports.measured,
+            statement.ports.disturbance,
+        )
+        own = observer.state(transit, y, w, statement.setting.mode)
+
+        def come_to_rest(values: Array, command: Array) -> None:
+            rest = observer.rest(values.take(y), command, values.take(w))
+            values.put(own.mode + own.estimate, rest)
+
+        statement.remember_mode("estimated_", own.mode)
+        statement.remember(own.labels, own.estimate)
+        statement.estimate = transit.plan.signal(len(own.estimate))
+        statement.needs_first_reading = False
+        statement.decide += [
+            *statement.at_bumpless_start(come_to_rest),
+            *own.prepare,
+            *statement.unless_lost(own.correct),
+            ops.copy(statement.estimate, own.estimate),
+        ]
+        statement.advance += own.advance
+        return own.mode + own.estimate + own.held
 
     def _look_ahead(self, statement: Statement, dynamics: Dynamics, now: Slots) -> Slots:
         """Add what finds the command. Returns the mode and the state that it is for."""
         ahead = statement.transit.plan.signal(len(now))
         statement.decide += [ops.copy(ahead, now)]
-        statement.decide += self._feedback(statement, ahead, statement.ports.command)
+        statement.decide += self._feedback(statement, ahead, statement.ports.command, ())
         return ahead
 
-    def _feedback(self, statement: Statement, point: Slots, command: Slots) -> list[Op]:
+    def _feedback(
+        self, statement: Statement, point: Slots, command: Slots, previous: Slots
+    ) -> list[Op]:
         """command = u_i + F_i (x - x_i) - load + feedforward, for the mode i of a point."""
         F, rest, n = self.sign * self.gains, self._equilibria, self.model.nstates
-        mode, x, load = point[:1], point[1 : 1 + n], point[1 + n :]
-        ports = statement.ports
+        ports, w = statement.ports, statement.ports.disturbance
+        mode, x, load = point[:1], point[1 : 1 + n], point[1 + n : len(point) - len(w)]
         aim = ports.reference + ports.tracking
-        added: list[tuple[Any, Slots]] = [(1, ports.feedforward)] + [(-1, load)] * bool(
-            load
-        )
+        added: list[tuple[Any, Slots]] = [
+            (1, ports.feedforward),
+            (rest.cancelling[:, n:], w),
+        ]
+        if load:
+            added.append((-1, load))
         move, steps = rest.move(statement.transit.plan, mode, aim, added)
         terms = [(F, x), *added, (rest.inputs - F @ rest.states, aim)]
-        terms += [(rest.shifts[:, n:] - F @ rest.shifts[:, :n], move)] * bool(move)
-        steps += [ops.affine(command, *terms, mode=mode), *self._clipped(command, command)]
+        terms.append((-F @ rest.cancelling[:, :n], w))
+        if move:
+            terms.append((rest.shifts[:, n:] - F @ rest.shifts[:, :n], move))
+        steps.append(ops.affine(command, *terms, mode=mode))
+        steps += self._limited(statement.transit, command, command, previous)
         return ops.blame("the controller", steps)
 
 
@@ -173,6 +215,12 @@ class PredictorFeedback(ScheduledFeedback):
         With one, the controller measures only the outputs.
     tracked : list of str or int, optional
         The outputs that follow the set point; by default the first, one for each input.
+    rate_limits : float or (low, high), optional
+        Bounds on the command's change per unit of time, in the forms of `limits`. Where
+        the two conflict, `limits` win.
+    measured : list of str or int
+        The model's disturbances that the controller reads, with no delay. It takes them
+        to stay as they are, and cancels them at the tracked outputs.
 
     Examples
     --------
@@ -197,8 +245,11 @@ class PredictorFeedback(ScheduledFeedback):
         limits: Any = None,
         observer: Observer | None = None,
         tracked: Any = None,
+        rate_limits: Any = None,
+        measured: Any = (),
     ) -> None:
         options = {"limits": limits, "observer": observer, "tracked": tracked}
+        options |= {"rate_limits": rate_limits, "measured": measured}
         super().__init__(model, gains, dt, sign=sign, **options)
         check.choice(method, METHODS, "method")
         if method == "euler" and np.ndim(model.delay):
@@ -206,7 +257,7 @@ class PredictorFeedback(ScheduledFeedback):
                 f'method="euler" needs one delay for all inputs, got delay='
                 f'{model.delay.tolist()}; use method="exact"'
             )
-        growth = np.linalg.eigvals(model._A).real.max(axis=1, initial=-np.inf)
+        growth = np.linalg.eigvals(system_parts(model).A).real.max(axis=1, initial=-np.inf)
         if (
             growth.min() > 0
             and (folds := growth.max() * self._interface.lookback) > _MOST_FOLDS

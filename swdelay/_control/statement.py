@@ -4,14 +4,25 @@ Closed loops, running controllers, I/O systems, blocks and frequency responses a
 this, and differ only in what they connect to its ports.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from .._base import Array
-from .._engine import Op, Plan, Rows, Slots, ops
+from .._engine import Op, Plan, Slots, ops
 from .._model import SwitchedSystem
 from .transit import Transit
+
+
+class Setting(NamedTuple):
+    """What a statement depends on, besides its controller."""
+
+    history: Array  # (sample, input): the past commands, oldest first
+    mode: int | None = None  # to be kept, whatever the law says
+    bumpless: bool = False
+    loses_readings: bool = False  # if not, the port `missing` is not read
+    longest_extra: float | None = None  # if None, the port `extra_delay` is not read
+    schedule: Array | None = None  # of a `VaryingTransit` that is under way
 
 
 class Ports(NamedTuple):
@@ -23,17 +34,24 @@ class Ports(NamedTuple):
     tracking: Slots  # 1 if there is a reference; if not, it must be zero too
     feedforward: Slots
     command: Slots  # set by `decide`; `advance` takes it as what was really sent
+    disturbance: Slots  # those that it measures
+    extra_delay: Slots  # of this tick's command
 
 
 @dataclass
 class Statement:
     """At each tick, `decide` finds the command, and `advance` then takes it in."""
 
+    setting: Setting
     ports: Ports
     transit: Transit
+    one: Slots
+    begun: Slots  # in a bumpless start, 1 once there has been a reading
     decide: list[Op] = field(default_factory=list)
     advance: list[Op] = field(default_factory=list)
-    memory: dict[str, int] = field(default_factory=dict)  # all else that outlasts a tick
+    memory: dict[str, int] = field(default_factory=dict)  # its state, but for the transit
+    remembered_modes: set[int] = field(default_factory=set)  # among those signals
+    last_known: Slots = ()  # besides the ports, what it falls back on at a lost reading
     mode: Slots = ()  # the measured state's, which may be set before `decide`
     scheduled: Slots = ()  # the mode that the command is for
     prediction: Slots = ()
@@ -44,19 +62,29 @@ class Statement:
         """Name signals as part of the memory."""
         self.memory.update(zip(labels, slots, strict=True))
 
-    def without_lost_readings(self) -> "Statement":
-        """Less the bridging of a lost state, and the past commands that only it needs."""
-        decide = [op for op in self.decide if op.ins != self.ports.missing + ops.ZERO]
-        advance = self.advance
-        if not _recalls(decide + advance):
-            advance = [op for op in advance if op.item is not self.transit.ring]
-        return replace(self, decide=decide, advance=advance)
+    def remember_mode(self, prefix: str, mode: Slots) -> None:
+        """Name a mode as part of the memory."""
+        self.remember([f"{prefix}mode_code"], mode)
+        self.remembered_modes.update(mode)
 
+    def if_lost(self, operations: list[Op]) -> list[Op]:
+        """Do operations only at a tick that has no reading."""
+        return [ops.if_different(self.ports.missing, ops.ZERO, operations)]
 
-def _recalls(operations: Sequence[Op]) -> bool:
-    return any(
-        (isinstance(op.item, Rows) and op.outs) or _recalls(op.body) for op in operations
-    )
+    def unless_lost(self, operations: list[Op]) -> list[Op]:
+        """Do operations only at a tick that has a reading."""
+        if not self.setting.loses_readings:
+            return operations
+        return [ops.if_different(self.ports.missing, self.one, operations)]
+
+    def at_bumpless_start(self, act: Callable[[Array, Array], None]) -> list[Op]:
+        """In a bumpless start, call act(signals, newest command) at the first reading."""
+        if not self.setting.bumpless:
+            return []
+        newest = self.transit.plan.signal(len(self.ports.command))
+        call = ops.call(lambda signals: act(signals, signals.take(newest)))
+        first = ops.if_different(self.begun, self.one, [self.transit.newest(newest), call])
+        return self.unless_lost([first])
 
 
 class Interface(NamedTuple):
@@ -71,6 +99,7 @@ class Interface(NamedTuple):
     depth: int  # how many past commands it needs, if no reading is lost
     model: SwitchedSystem | None = None  # what it believes, if anything
     compensates: bool = False  # it makes up for its model's delays
+    disturbances: tuple[str, ...] = ()  # those that it measures
 
 
 class Stated(Protocol):
@@ -82,5 +111,5 @@ class Stated(Protocol):
     def _check_reference(self, references: Array, *, final: bool = False) -> None:
         """Refuse rows of set points that cannot be held."""
 
-    def _state(self, plan: Plan, history: Array, mode: int | None = None) -> Statement:
-        """Its statement after these past commands; with a `mode`, as if it kept that."""
+    def _state(self, plan: Plan, setting: Setting) -> Statement:
+        """Its statement, with its signals in this plan."""

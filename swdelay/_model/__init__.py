@@ -2,9 +2,10 @@
 
 from .._linear import realise
 from . import signals
+from .disturbances import disturbance_signals
 from .gains import check_gain_entries, lone_gains, signed_gains
 from .guard_law import GuardLaw, has_flat_guards, plainly_covers
-from .iosystem import PerThread, SwitchingIOSystem, nearest_mode, numbered
+from .iosystem import PerThread, SwitchingIOSystem, has_other_modes, nearest_mode, numbered
 from .laws import (
     Contest,
     Ellipsoidal,
@@ -19,7 +20,8 @@ from .laws import (
     Threshold,
     law_parts,
 )
-from .parts import Labels, SystemParts
+from .modes import state_spaces
+from .parts import Labels, SystemParts, per_mode_product
 from .pieces import Pieces, follow_samples, history_pieces
 from .python_control import mode_frequency_response
 from .reference import reference_example
@@ -30,7 +32,6 @@ from .system import (
     check_one_delay,
     check_system,
     starting_point,
-    state_spaces,
     system_parts,
 )
 
@@ -59,14 +60,17 @@ __all__ = [
     "check_law",
     "check_one_delay",
     "check_system",
+    "disturbance_signals",
     "follow_samples",
     "has_flat_guards",
+    "has_other_modes",
     "history_pieces",
     "law_parts",
     "lone_gains",
     "mode_frequency_response",
     "nearest_mode",
     "numbered",
+    "per_mode_product",
     "plainly_covers",
     "realise",
     "reference_example",

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base import Array
 from .._base import checks as check
-from .system import SwitchedSystem
+from .system import SwitchedSystem, system_parts
 
 
 def signed_gains(system: SwitchedSystem, gains: Any, sign: int) -> Array:
@@ -16,8 +16,10 @@ def signed_gains(system: SwitchedSystem, gains: Any, sign: int) -> Array:
     shape = (system.nmodes, system.ninputs, system.nstates)
     feedback = sign * check.per_mode(gains, shape, "gains")
 
+    parts = system_parts(system)
+
     def growth(F: Array) -> Array:
-        return np.linalg.eigvals(system._A + system._B @ F).real.max(axis=1)
+        return np.linalg.eigvals(parts.A + parts.B @ F).real.max(axis=1)
 
     if (growth(feedback) >= 0).all() and (growth(-feedback) < 0).all():
         check.warn(

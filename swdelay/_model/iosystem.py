@@ -1,8 +1,9 @@
 """A plant as a discrete-time python-control system, and what controllers share of that."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -11,9 +12,11 @@ import numpy as np
 
 from .._base import Array
 from .._base import checks as check
-from .._engine import Dynamics, Halt, Runner
-from .laws import Law
+from .._engine import Halt, Runner
+from .parts import SystemParts
 from .signals import samples_in, split_delay
+
+_MODE_COUNT = "swdelay_modes_"
 
 
 class PerThread(threading.local):
@@ -39,11 +42,11 @@ def nearest_mode(value: float, count: int, name: str) -> int:
 class SwitchingIOSystem(ct.NonlinearIOSystem):
     """An I/O system whose `maps` has an `update`, an `output` and a `kept_at`."""
 
-    def __init__(self, maps: Any, name: str | None, **signals: Any) -> None:
+    def __init__(self, maps: Any, name: str | None, **options: Any) -> None:
         if name is not None:
             check.instance(name, str, "name")
         self._maps = maps
-        super().__init__(maps.update, maps.output, dt=maps.dt, name=name, **signals)
+        super().__init__(maps.update, maps.output, dt=maps.dt, name=name, **options)
 
     def linearize(self, x0: Any, u0: Any = None, *args: Any, **options: Any) -> Any:
         """As python-control's, but no difference reaches into another mode."""
@@ -76,33 +79,50 @@ class SampledPlant:
     So zeros mean that the plant was at rest, as they do for the commands in transit.
     """
 
-    dynamics: Dynamics
-    law: Law
-    C: Array
-    D: Array
-    delays: Array
-    output_delay: float
+    parts: SystemParts
     dt: float
     mode: int | None = None  # to be kept whatever the law says
     runners: PerThread = field(default_factory=PerThread)
 
-    @property
+    @cached_property
+    def delays(self) -> Array:
+        """Of all the inputs."""
+        return np.pad(self.parts.delays, (0, len(self.parts.disturbances)))
+
+    @cached_property
     def counts(self) -> tuple[int, int]:
         """How many commands and readings are in transit."""
-        longest = self.delays.max() + self.output_delay * self.D.any()
-        return samples_in(longest, self.dt), samples_in(self.output_delay, self.dt)
+        late = self.parts.output_delay
+        longest = self.delays.max() + (late if self.parts.feeds_through else 0)
+        return samples_in(longest, self.dt), samples_in(late, self.dt)
+
+    @cached_property
+    def shown(self) -> list[int]:
+        """The outputs, less those that are a state under that state's own name."""
+        states, outputs = self.parts.labels["states"], self.parts.labels["outputs"]
+        if "mode" in (*states, *outputs):
+            raise ValueError(
+                "modes: the signal name 'mode' is needed for the mode; rename it"
+            )
+        for k, name in enumerate(outputs):
+            if name in states and not self.parts.puts_out_state(k, states.index(name)):
+                raise ValueError(
+                    f"modes: the output {name!r} differs from the state of that name; "
+                    "rename one of them"
+                )
+        return [k for k, name in enumerate(outputs) if name not in states]
 
     def kept_at(self, state: Array, u: Array) -> "SampledPlant":
-        mode = self._unpack(state, u)[1]
-        kept = self.dynamics.kept_in(mode)
-        return replace(self, dynamics=kept, mode=mode, runners=PerThread())
+        return replace(self, mode=self._unpack(state, u)[1], runners=PerThread())
 
     def update(self, t: float, state: Array, u: Array, params: Any) -> Array:
         x, mode, line, readings = self._unpack(state, u)
-        runner = self.runners.get(lambda: Runner(self.dynamics, self.dt))
+        runner = self.runners.get(
+            lambda: Runner(self.parts.disturbed.kept_in(self.mode), self.dt)
+        )
         runner.begin(x, mode)
         splits = [split_delay(delay, self.dt) for delay in self.delays]
-        due = self.dt - (split_delay(self.output_delay, self.dt)[1] or self.dt)
+        due = self.dt - (split_delay(self.parts.output_delay, self.dt)[1] or self.dt)
         edges = sorted({0.0, due, self.dt, *(fraction for _, fraction in splits)})
         for start, stop in pairwise(edges):
             if start == due:
@@ -123,22 +143,23 @@ class SampledPlant:
         x, mode, line, readings = self._unpack(state, u)
         if len(readings):
             x, mode = readings[0, :-1], int(readings[0, -1])
-        y = self.C[mode] @ x
-        if self.D.any():
-            ages = [samples_in(delay + self.output_delay, self.dt) for delay in self.delays]
-            y += self.D[mode] @ [line[-1 - age, j] for j, age in enumerate(ages)]
-        return np.r_[y, x, mode]
+        point, late = x, self.parts.output_delay
+        if self.parts.feeds_through:
+            ages = [samples_in(delay + late, self.dt) for delay in self.delays]
+            point = np.r_[x, [line[-1 - age, j] for j, age in enumerate(ages)]]
+        y = self.parts.outputs(np.array([mode]), point[None])[0]
+        return np.r_[y[self.shown], x, mode]
 
     def _unpack(self, state: Array, u: Array) -> tuple[Array, int, Array, Array]:
         """X, its mode, the commands up to u, and the readings of (X, mode) in transit."""
-        (count, n, m), (commands, _) = self.dynamics.B.shape, self.counts
+        (count, n), m, commands = self.parts.offsets.shape, len(self.delays), self.counts[0]
         x, (code,), line, lags = np.split(
             np.asarray(state, float), [n, n + 1, n + 1 + commands * m]
         )
         mode = self.mode
         if mode is None:
             code = nearest_mode(code, count + 1, "the state mode_code")
-            mode = self.law._select(x, code - 1 if code else None)
+            mode = self.parts.switching.select(x, code - 1 if code else None)
         readings = lags.reshape(-1, n + 1) + np.r_[x, mode]
         readings[:, -1] = np.clip(readings[:, -1].round(), 0, count - 1)
         return x, mode, np.r_[line, u].reshape(-1, m), readings
@@ -147,41 +168,33 @@ class SampledPlant:
 class PlantIOSystem(SwitchingIOSystem):
     """See `SwitchedSystem.to_iosystem`."""
 
-    def __init__(
-        self, plant: SampledPlant, labels: dict[str, list[str]], name: str | None
-    ) -> None:
-        shown, states = _outputs_to_show(plant, labels), labels["states"]
-        commands, readings = plant.counts
+    def __init__(self, plant: SampledPlant, name: str | None) -> None:
+        labels, inputs = plant.parts.labels, plant.parts.all_inputs
+        states, (commands, readings) = labels["states"], plant.counts
         super().__init__(
-            replace(plant, C=plant.C[:, shown], D=plant.D[:, shown]),
+            plant,
             name,
-            inputs=labels["inputs"],
-            outputs=[*(labels["outputs"][k] for k in shown), *states, "mode"],
+            inputs=inputs,
+            outputs=[*(labels["outputs"][k] for k in plant.shown), *states, "mode"],
             states=[
                 *states,
                 "mode_code",
-                *numbered("transit", commands * len(labels["inputs"])),
+                *numbered("transit", commands * len(inputs)),
                 *numbered("reading", readings * (len(states) + 1)),
             ],
+            params={f"{_MODE_COUNT}{plant.parts.law.nmodes}": True},
         )
+
+
+def has_other_modes(params: Mapping[Any, Any], nmodes: int) -> bool:
+    """Whether a system is joined to plants, none of which has this number of modes.
+
+    ``ct.interconnect`` hands each system the `params` of all, and a plant's tell its count.
+    """
+    counts = [key for key in params if str(key).startswith(_MODE_COUNT)]
+    return bool(counts) and f"{_MODE_COUNT}{nmodes}" not in counts
 
 
 def numbered(name: str, count: int) -> list[str]:
     """Labels in python-control's style."""
     return [f"{name}[{k}]" for k in range(count)]
-
-
-def _outputs_to_show(plant: SampledPlant, labels: dict[str, list[str]]) -> list[int]:
-    """The outputs, less those that are a state under that state's own name."""
-    states, outputs = labels["states"], labels["outputs"]
-    if "mode" in (*states, *outputs):
-        raise ValueError("modes: the signal name 'mode' is needed for the mode; rename it")
-    for k, name in enumerate(outputs):
-        if name in states:
-            row = np.eye(len(states))[states.index(name)]
-            if (plant.C[:, k] != row).any() or plant.D[:, k].any():
-                raise ValueError(
-                    f"modes: the output {name!r} differs from the state of that name; "
-                    "rename one of them"
-                )
-    return [k for k, name in enumerate(outputs) if name not in states]

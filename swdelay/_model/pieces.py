@@ -1,5 +1,6 @@
 """Signals as polynomial pieces, which a flow follows exactly."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,12 +8,16 @@ import numpy as np
 from .._base import Array
 from .._base import checks as check
 from .._engine import TIME_ROUNDING, polynomials
-from .signals import is_repeatable, rows, sample
+from .signals import GLANCES, is_erratic, rows, sample
 
 _FIRST_PIECES = 1000  # a function is fitted on this many, which are then split as needed
 _MOST_FITS = 200_000
 _SHORTEST = 1e-8  # of the whole span, where the splitting around a kink ends
 _RANDOM_PIECES = 10_000  # a history that is noise is held over this many
+
+
+class _Erratic(Exception):
+    """A function gave two values for one time, so it has no course to follow."""
 
 
 class Pieces(NamedTuple):
@@ -47,14 +52,18 @@ class Pieces(NamedTuple):
 def follow_samples(value: Any, times: Array, values: Array, name: str) -> Pieces:
     """A signal that has these values at the times: a function followed, or else held."""
     held = Pieces.held(times[: len(values)], values)
-    if not callable(value) or not is_repeatable(value, times, values, name):
+    if not callable(value) or is_erratic(value, times, values, GLANCES):
         return held
     edges = np.linspace(times[0], times[-1], _FIRST_PIECES + 1)
     try:
         pieces = _fit(value, values.shape[1], edges, name)
         unseen = (abs(pieces(times) - values) > 1e-6 * abs(values).max(axis=0)).any(axis=1)
+        if is_erratic(value, times[unseen], values[unseen]):
+            return held
         if unseen[:-1].any():  # a pulse that only the time points hit
             pieces = _fit(value, values.shape[1], np.union1d(edges, times[unseen]), name)
+    except _Erratic:
+        return held
     except LookupError as error:
         check.warn(
             f"{name} is held between the time points, because there it raised {error!r}"
@@ -74,10 +83,11 @@ def history_pieces(
         )
     if delay == 0:
         return Pieces.held(np.zeros(0), np.zeros((0, width)))
-    edges = np.linspace(-delay, 0, 17)
-    if is_repeatable(value, edges[:-1], sample(value, width, edges[:-1], name, ""), name):
+    times = np.linspace(-delay, 0, GLANCES, endpoint=False)
+    if not is_erratic(value, times, sample(value, width, times, name, "")):
         edges = np.linspace(-delay, -1e-300, _FIRST_PIECES // 10 + 1)
-        return _fit(value, width, edges, name)
+        with suppress(_Erratic):
+            return _fit(value, width, edges, name)
     starts = np.linspace(-delay, 0, _RANDOM_PIECES, endpoint=False)
     middles = starts + 0.5 * delay / _RANDOM_PIECES
     return Pieces.held(starts, sample(value, width, middles, name, ""))
@@ -86,7 +96,11 @@ def history_pieces(
 def _fit(
     function: Any, width: int, edges: Array, name: str, tolerance: float = 1e-10
 ) -> Pieces:
-    """Split the pieces until each fits: at a jump if there is one, and else in half."""
+    """Split the pieces until each fits: at a jump if there is one, and else in half.
+
+    A value that came by chance or from memory spoils its piece's fit. So each piece that
+    fails is asked for again, and must be the same.
+    """
 
     def at(times: Array) -> Array:
         return sample(function, width, times.ravel(), name, "").reshape(*times.shape, width)
@@ -106,6 +120,8 @@ def _fit(
         allowed = (tolerance * scale + jitter[:, None] * np.ptp(values, axis=1))[:, None]
         errors = (abs(series[:, -2:]) / allowed).max(axis=(1, 2))
         done = (errors <= 1) | (length < _SHORTEST * span)
+        if is_erratic(function, times[~done].ravel(), values[~done].reshape(-1, width)):
+            raise _Erratic
         if fits + 2 * np.count_nonzero(~done) > _MOST_FITS:
             check.warn(
                 f"{name} is too rough to follow: near t = {low[errors.argmax()]:.6g} it is "

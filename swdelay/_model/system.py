@@ -1,9 +1,9 @@
 """The plant: linear modes, a switching law and an input delay."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 from numbers import Real
-from typing import Any, cast
+from typing import Any
 
 import control as ct
 import numpy as np
@@ -11,14 +11,12 @@ from numpy.typing import ArrayLike
 
 from .._base import Array, Frozen
 from .._base import checks as check
-from .._engine import Dynamics
-from .._linear import realise
+from .disturbances import read_disturbances
 from .iosystem import PlantIOSystem, SampledPlant
 from .laws import Law, OneMode
-from .parts import Labels, SystemParts
+from .modes import linear_modes, matrices_of, shared_labels, stacked, state_spaces
+from .parts import SystemParts
 from .python_control import PythonControlSystem, delays_taken_out
-
-_SIGNALS = {"states": "state_labels", "inputs": "input_labels", "outputs": "output_labels"}
 
 
 class SwitchedSystem(Frozen, PythonControlSystem):
@@ -43,10 +41,16 @@ class SwitchedSystem(Frozen, PythonControlSystem):
     output_delay : float
         The sensors report this late, to a response's outputs and to a controller.
         Until then they report the initial state.
+    disturbances : list of str or int
+        The modes' inputs that are no commands, such as a wind. They act with no delay,
+        and are zero unless a run gives them. Gains, delays, limits and `ninputs` leave
+        them out.
+    output_offsets : (mode, output) array, optional
+        A constant term in each mode's output.
 
     Attributes
     ----------
-    modes, law, delay, offsets, name, output_delay
+    modes, law, delay, offsets, name, output_delay, disturbances, output_offsets
         As above, cleaned. `delay` is one number if all inputs share it. The modes leave
         the delay out: for margins, take the system itself or `frequency_response`.
     nstates, ninputs, noutputs, nmodes : int
@@ -65,17 +69,13 @@ class SwitchedSystem(Frozen, PythonControlSystem):
     output_delay: float
     offsets: Array
     name: str | None
+    disturbances: tuple[str, ...]
+    output_offsets: Array
     nstates: int
     ninputs: int
     noutputs: int
     nmodes: int
-    _delays: Array  # (input,)
-    _law: Law  # never None
-    _A: Array  # (mode, state, state), and likewise below
-    _B: Array
-    _C: Array
-    _D: Array
-    _labels: dict[str, list[str]]  # keyed as ct.ss takes them
+    _parts: SystemParts
 
     def __init__(
         self,
@@ -86,41 +86,44 @@ class SwitchedSystem(Frozen, PythonControlSystem):
         offsets: ArrayLike | None = None,
         name: str | None = None,
         output_delay: float = 0,
+        disturbances: str | int | Sequence[str | int] = (),
+        output_offsets: ArrayLike | None = None,
     ) -> None:
         modes, delay = delays_taken_out(modes, delay)
         listed = state_spaces(modes)
-        count, first = len(listed), listed[0]
+        count, first, labels = len(listed), listed[0], shared_labels(listed)
         _check_law(law, count, first.nstates)
         if name is not None:
             check.instance(name, str, "name")
-        if offsets is None or (np.isscalar(offsets) and offsets == 0):
-            offsets = np.zeros(first.nstates)
-        delays = _read_delays(delay, first.ninputs)
+        inputs = labels["inputs"]
+        disturbing = read_disturbances(disturbances, inputs)
+        commands = [k for k in range(len(inputs)) if k not in disturbing]
+        parts = SystemParts(
+            stacked(listed, commands + disturbing),
+            _read_offsets(offsets, count, first.nstates, "offsets"),
+            _read_offsets(output_offsets, count, first.noutputs, "output_offsets"),
+            _read_delays(delay, len(commands)),
+            check.number(output_delay, "output_delay"),
+            law or OneMode(first.nstates),
+            labels | {"inputs": [inputs[k] for k in commands]},
+            [inputs[k] for k in disturbing],
+        )
+        names = [mode.name for mode in listed]
         self._set(
+            _parts=parts,
+            modes=tuple(linear_modes(matrices_of(listed), labels, names)),
             law=law,
-            _law=law or OneMode(first.nstates),
-            delay=delays if np.ptp(delays) else float(delays[0]),
-            output_delay=check.number(output_delay, "output_delay"),
-            _delays=delays,
-            offsets=check.per_mode(offsets, (count, 1, first.nstates), "offsets")[:, 0],
+            delay=parts.delays if np.ptp(parts.delays) else float(parts.delays[0]),
+            offsets=parts.offsets,
             name=name,
+            output_delay=parts.output_delay,
+            disturbances=tuple(parts.disturbances),
+            output_offsets=parts.output_offsets,
             nstates=first.nstates,
-            ninputs=first.ninputs,
+            ninputs=len(commands),
             noutputs=first.noutputs,
             nmodes=count,
-            _labels={kind: _shared_labels(listed, kind) for kind in _SIGNALS},
         )
-        for letter in "ABCD":
-            stack = [
-                check.array(getattr(mode, letter), f"modes: {letter} of mode {i}")
-                for i, mode in enumerate(listed)
-            ]
-            self._set(**{f"_{letter}": np.array(stack)})
-        copies = _make_modes(self._matrices(), self._labels, [m.name for m in listed])
-        for mode in copies:
-            for letter in "ABCD":
-                getattr(mode, letter).flags.writeable = False
-        self._set(modes=tuple(copies))
 
     def replace(self, **changes: Any) -> "SwitchedSystem":
         """A copy with some constructor arguments changed.
@@ -135,6 +138,7 @@ class SwitchedSystem(Frozen, PythonControlSystem):
     def to_iosystem(self, dt: float, *, name: str | None = None) -> ct.NonlinearIOSystem:
         """The plant under inputs held for `dt`, as an exact discrete-time system.
 
+        Its inputs are the commands and then the disturbances.
         Its outputs are Y, the state and ``mode``. Its states are X, the mode plus one
         (0 lets the law choose) and the inputs in transit, oldest first. With an
         `output_delay` all outputs are late, and more states follow, which are zero at
@@ -152,51 +156,36 @@ class SwitchedSystem(Frozen, PythonControlSystem):
         >>> print(ct.input_output_response(plant, np.arange(4) / 10, 1).outputs[0].round(9))
         [0.   0.   0.   0.05]
         """
-        plant = SampledPlant(
-            self._dynamics,
-            self._law,
-            self._C,
-            self._D,
-            self._delays,
-            self.output_delay,
-            check.number(dt, "dt", positive=True),
-        )
-        return PlantIOSystem(plant, self._labels, self.name if name is None else name)
+        plant = SampledPlant(self._parts, check.number(dt, "dt", positive=True))
+        return PlantIOSystem(plant, self.name if name is None else name)
 
-    @cached_property
-    def _parts(self) -> SystemParts:
-        matrices = self._A, self._B, self._C, self._D
-        labels = cast(Labels, self._labels)
-        return SystemParts(
-            *matrices, self.offsets, self._delays, self.output_delay, self._law, labels
-        )
-
-    @property
-    def _round_trips(self) -> Array:
-        """For each input, the time from a command to its first effect on a reading."""
-        return self._delays + self.output_delay
-
-    @cached_property
-    def _dynamics(self) -> Dynamics:
-        return self._parts.dynamics
+    # The old paths, until their last readers have moved to `system_parts`.
+    _A, _labels, _round_trips, _dynamics = (
+        property(lambda self, name=name: getattr(self._parts, name))
+        for name in ("A", "labels", "round_trips", "dynamics")
+    )
 
     def _matrices(self) -> list[tuple[Array, ...]]:
-        return list(zip(self._A, self._B, self._C, self._D, strict=True))
+        return self._parts.matrices
 
     def _arguments(self) -> dict[str, Any]:
         names = "modes", "law", "delay", "offsets", "name", "output_delay"
-        return {name: getattr(self, name) for name in names}
+        more = "disturbances", "output_offsets"
+        return {name: getattr(self, name) for name in names + more}
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A ct.StateSpace holds lambdas, which do not pickle.
         arguments = self._arguments()
-        names = [mode.name for mode in arguments.pop("modes")]
-        return partial(_rebuild, **arguments), (self._matrices(), self._labels, names)
+        modes = list(arguments.pop("modes"))
+        plain = matrices_of(modes), shared_labels(modes), [mode.name for mode in modes]
+        return partial(_rebuild, **arguments), plain
 
     def __repr__(self) -> str:
         name = f" {self.name!r}" if self.name else ""
         delay = self.delay.tolist() if np.ndim(self.delay) else f"{self.delay:g}"
         late = f", output_delay={self.output_delay:g}" if self.output_delay else ""
+        if self.disturbances:
+            late += f", disturbances={list(self.disturbances)}"
         return (
             f"<SwitchedSystem{name}: nmodes={self.nmodes}, nstates={self.nstates}, "
             f"ninputs={self.ninputs}, delay={delay}{late}, law={self.law!r}>"
@@ -233,13 +222,21 @@ def check_one_delay(system: SwitchedSystem, who: str, mend: str = "") -> None:
 
 
 def _read_delays(delay: Any, ninputs: int) -> Array:
-    delays = check.array(delay, "delay")
+    delays = check.decimals(delay, "delay")
     if delays.size != 1 and (delays.size != ninputs or not check.is_flat(delays)):
         raise ValueError(
             f"delay must be one number, or one for each of the {ninputs} inputs, got "
             f"shape {delays.shape}"
         )
-    return np.full(ninputs, [check.number(each, "delay") for each in delays.ravel()])
+    delays = np.full(ninputs, [check.number(each, "delay") for each in delays.ravel()])
+    delays.flags.writeable = False
+    return delays
+
+
+def _read_offsets(offsets: Any, nmodes: int, size: int, name: str) -> Array:
+    if offsets is None or (np.isscalar(offsets) and offsets == 0):
+        return np.zeros((nmodes, size))
+    return check.per_mode(offsets, (nmodes, 1, size), name)[:, 0]
 
 
 def check_law(value: Any) -> None:
@@ -255,75 +252,11 @@ def starting_point(
     x = check.vector(state, system.nstates, prefix + "state")
     if mode is not None:
         mode = check.mode_index(mode, system.nmodes, prefix + "mode")
-    return x, system._law._select(x, mode)
-
-
-def _make_modes(
-    matrices: list[tuple[Array, ...]],
-    labels: dict[str, list[str]],
-    names: list[str],
-) -> list[ct.StateSpace]:
-    return [
-        ct.StateSpace(*abcd, 0, name=name, remove_useless_states=False, **labels)
-        for abcd, name in zip(matrices, names, strict=True)
-    ]
+    return x, system._parts.switching.select(x, mode)
 
 
 def _rebuild(*modes: Any, **arguments: Any) -> SwitchedSystem:
-    return SwitchedSystem(_make_modes(*modes), **arguments)
-
-
-def state_spaces(modes: Any) -> list[ct.StateSpace]:
-    if isinstance(modes, ct.InputOutputSystem):
-        modes = [modes]
-    listed = check.items(modes, "modes", "one ct.StateSpace for each mode")
-    check.at_most(len(listed), check.MAX_MODES, "modes", "merge some")
-    for i, mode in enumerate(listed):
-        if isinstance(mode, ct.TransferFunction):
-            if len(listed) > 1:
-                raise TypeError(
-                    f"modes: mode {i} is a transfer function, and the states of several "
-                    "transfer functions share no coordinates; write every mode with "
-                    "ct.ss(A, B, C, D) in the same states"
-                )
-            _check_continuous(mode, i)
-            listed[i] = mode = realise(mode, "modes: the transfer function")
-        check.instance(mode, ct.StateSpace, f"modes: mode {i}", "use ct.ss(A, B, C, D)")
-        _check_continuous(mode, i)
-        for kind in _SIGNALS:
-            size, expected = getattr(mode, f"n{kind}"), getattr(listed[0], f"n{kind}")
-            needed = kind != "states" or len(listed) > 1  # a law needs states to read
-            if size != expected or (size == 0 and needed):
-                wanted = f"{expected} {kind} like mode 0" if i else f"some {kind}"
-                raise ValueError(f"modes: mode {i} must have {wanted}, got {size}")
-    check.at_most(listed[0].nstates, check.MAX_STATES, "modes: states", "reduce the model")
-    return listed
-
-
-def _check_continuous(mode: ct.LTI, index: int) -> None:
-    if mode.isdtime(strict=True):
-        inherited = mode.dt == ct.config.defaults["control.default_dt"]
-        raise ValueError(
-            f"modes: mode {index} must be continuous-time, because switches and delays "
-            f"fall between samples, got dt={mode.dt}; give the sample time to the "
-            "controller"
-            + (", and the mode dt=0 to override control.default_dt" if inherited else "")
-        )
-
-
-def _shared_labels(modes: list[ct.StateSpace], kind: str) -> list[str]:
-    """The names that the modes give a kind of signal; modes that name it must agree."""
-    labels = [getattr(mode, _SIGNALS[kind]) for mode in modes]
-    letter = {"states": "x", "inputs": "u", "outputs": "y"}[kind]
-    default = [f"{letter}[{k}]" for k in range(len(labels[0]))]
-    named = [(i, names) for i, names in enumerate(labels) if names != default]
-    for i, names in named:
-        if names != named[0][1]:
-            raise ValueError(
-                f"modes: mode {i} must name its {kind} {named[0][1]} like mode "
-                f"{named[0][0]}, got {names}; all modes share the same signals"
-            )
-    return list(named[0][1]) if named else default
+    return SwitchedSystem(linear_modes(*modes), **arguments)
 
 
 def _check_law(law: Any, nmodes: int, nstates: int) -> None:

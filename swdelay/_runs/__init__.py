@@ -1,11 +1,12 @@
 """Simulations, their responses and their plots."""
 
+from .._model import per_mode_product
 from .closed_loop import closed_loop_response
 from .ideal_loop import ideal_response
 from .open_loop import open_loop_response
 from .panels import Curve, curves, pick, plot_panels
 from .plots import one_axes
-from .response import RunDetails, SwitchedResponse, per_mode_product, run_details
+from .response import RunDetails, SwitchedResponse, run_details
 
 # All that the layers above may use.
 __all__ = [

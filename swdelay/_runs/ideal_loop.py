@@ -12,13 +12,15 @@ from .._model import (
     SwitchedSystem,
     check_one_delay,
     check_system,
+    per_mode_product,
     signals,
     signed_gains,
     starting_point,
+    system_parts,
 )
 from .open_loop import run_open
 from .recording import deliver
-from .response import Run, SwitchedResponse, per_mode_product
+from .response import Run, SwitchedResponse
 
 
 def ideal_response(
@@ -32,7 +34,8 @@ def ideal_response(
 ) -> SwitchedResponse:
     """Run the continuous-time loop of the theorem: a perfect predictor, no sampling.
 
-    That loop is open for one delay and free of delay from then on.
+    That loop is open for one delay and free of delay from then on. Any named
+    disturbances are zero in it.
 
     Parameters
     ----------
@@ -55,7 +58,7 @@ def ideal_response(
     """
     check_system(system)
     check_one_delay(system, "ideal_response")
-    feedback = signed_gains(system, gains, sign)
+    feedback, parts = signed_gains(system, gains, sign), system_parts(system)
     times = signals.time_points(timepts, None)
     x, mode = starting_point(system, initial_state, None, "initial_")
     elapsed, delay = times - times[0], system.delay
@@ -70,8 +73,9 @@ def ideal_response(
         opening, failure = run_open(system, times[0] + early, x, mode, input_history, None)
         states, switching, past = opening.states, opening.switching, opening.arriving
     if failure is None:
-        loop = zip(system._A + system._B @ feedback, system._B, system._C, strict=True)
-        closed = system.replace(modes=[ct.ss(A, B, C, 0, 0) for A, B, C in loop], delay=0)
+        loop = zip(parts.A + parts.B @ feedback, parts.B, parts.C, strict=True)
+        free = [ct.ss(A, B, C, 0, 0) for A, B, C in loop]
+        closed = system.replace(modes=free, delay=0, disturbances=())
         start = states[-1], int(switching.modes[-1])
         rest, failure = run_open(closed, times[0] + late, *start, 0, None)
         states = np.concatenate([states[:-1], rest.states])
@@ -88,8 +92,6 @@ def ideal_response(
     waiting = np.count_nonzero(elapsed[done] < delay - signals.grid_slack(times))
     arriving[:waiting] = past[:waiting]
     modes = switching.modes_at(elapsed[done])
-    outputs = per_mode_product(system._C, modes, now)
-    if system._D.any():
-        outputs += per_mode_product(system._D, modes, arriving)
+    outputs = parts.outputs(modes, np.c_[now, arriving] if parts.D.any() else now)
     run = Run(times[done], now, outputs, modes, switching, commands, arriving, predicted)
     return deliver(system, run._replace(ideal=True, held=False), failure)

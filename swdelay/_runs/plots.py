@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .._base import Array, Indices
 from .._base import checks as check
-from .._model import FunctionLaw, Law
+from .._model import FunctionLaw, Law, law_parts
 from .panels import DASHES, MOST_IN_LEGEND
 
 _MOST_INSTANTS = 200  # more lines than this would only blacken the figure
@@ -153,10 +153,10 @@ def _cells(law: Law, grid: Array, plane: list[int], nstates: int) -> np.ndarray:
     if isinstance(law, FunctionLaw):
         axes = np.eye(nstates)[plane]
         return np.array(
-            [[law._select(point @ axes, None) for point in row] for row in grid]
+            [[law_parts(law).select(point @ axes, None) for point in row] for row in grid]
         )
     cells, claims = np.full(grid.shape[:2], -1), np.zeros(grid.shape[:2], dtype=int)
-    for mode, region in enumerate(law._widened):
+    for mode, region in enumerate(law_parts(law).widened):
         section = region._replace(S=region.S[:, plane][:, :, plane], c=region.c[:, plane])
         inside = (section.values(grid) < 0).all(axis=-1)
         cells[inside] = mode

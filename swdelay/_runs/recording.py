@@ -17,8 +17,8 @@ from .._engine import (
     Stopped,
     ops,
 )
-from .._model import SwitchedSystem
-from .response import Run, SwitchedResponse, per_mode_product
+from .._model import SwitchedSystem, system_parts
+from .response import Run, SwitchedResponse
 
 _CHUNK = 1 << 14  # rows worked on at a time, so that no temporary is as long as the run
 
@@ -39,15 +39,17 @@ class Recording:
         inputs: Slots,
         felt: Slots,
         before: Array,
+        mixing: Array | None = None,
         **columns: Slots,
     ) -> tuple[Run, BaseException | None]:
         """Run the plan around a flow with these `Runner` arguments, states and inputs.
 
-        `felt` is the plant's whole input, and `before` the last command before the start.
-        The other keywords name fields of the result.
+        `felt` is all the plant's inputs, or what gives them as mixing @ felt. `before` is
+        the last command before the start. The other keywords name fields of the result.
         """
         system, plan, count = self.system, self.plan, len(self.times)
-        sensed = self.x + felt * bool(system._D.any())
+        parts = system_parts(system)
+        sensed = self.x + felt if parts.feeds_through else self.x
         kept = sum(columns.values(), self.x if system.output_delay else sensed)
         late = (
             np.maximum(self.elapsed - system.output_delay, 0)
@@ -55,7 +57,7 @@ class Recording:
             else None
         )
         mend = "ask for fewer timepts"
-        width = len(kept) + len(sensed) * (late is not None) + system.noutputs + 2
+        width = len(kept) + (0 if late is None else len(sensed)) + system.noutputs + 2
         check.fits_memory(count * width, "the response", mend)
         record, readings = (
             Rows(np.zeros((0, len(each))), count) for each in (kept, sensed)
@@ -85,18 +87,20 @@ class Recording:
                 rows[:, end - len(slots) : end] if slots else None,
                 end - len(slots),
             )
-        if late is not None and system._D.any():
+        if late is not None and parts.feeds_through:
             # Until a sensor's first reading is due, it shows no command sent in the run.
             early = self.elapsed.searchsorted(system.output_delay * (1 - TIME_ROUNDING))
-            unseen = (fields["arriving"][0] - before) * (system._delays == 0)
-            read[:early, len(x) :] -= unseen
-        gains = np.concatenate([system._C, system._D], axis=2)[:, :, : len(sensed)]
+            unseen = (fields["arriving"][0] - before) * (parts.delays == 0)
+            read[:early, len(x) : len(x) + len(unseen)] -= unseen
         for start in range(0, len(rows), _CHUNK):
             part = slice(start, min(start + _CHUNK, len(rows)))
             modes[part] = then = switching.modes_over(self.elapsed[part])
             if late is not None:
                 then = switching.modes_over(late[part])
-            outputs[part] = per_mode_product(gains, then, read[part, : len(sensed)])
+            points = read[part, : len(sensed)]
+            if mixing is not None and parts.feeds_through:
+                points = np.c_[points[:, : len(x)], points[:, len(x) :] @ mixing.T]
+            outputs[part] = parts.outputs(then, points)
         done = slice(len(rows))
         fields.setdefault("commands", None)
         run = Run(

@@ -5,11 +5,10 @@ from copy import copy
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import control as ct
-import numpy as np
 
 from .._base import Array, Indices
 from .._engine import Switching
-from .._model import SwitchedSystem
+from .._model import SwitchedSystem, system_parts
 from .panels import Curve, arrange, curves, plot_panels
 from .plots import plot_modes, plot_phase
 
@@ -74,6 +73,7 @@ class SwitchedResponse(ct.TimeResponseData):
     """
 
     def __init__(self, system: SwitchedSystem, run: Run, message: str | None) -> None:
+        labels = system_parts(system).labels
         start, span = run.times[0], run.times[-1] - run.times[0]
         # A run that stopped keeps its last switches: they show what went wrong.
         end = span if message is None else max(span, run.switching.times[-1])
@@ -82,9 +82,9 @@ class SwitchedResponse(ct.TimeResponseData):
         arrays = run.times, run.outputs.T, run.states.T, run.commands.T
         super().__init__(
             *(array[..., :2] for array in arrays),  # it would copy the whole of them
-            state_labels=system._labels["states"],
-            input_labels=system._labels["inputs"],
-            output_labels=system._labels["outputs"],
+            state_labels=labels["states"],
+            input_labels=labels["inputs"],
+            output_labels=labels["outputs"],
             sysname=system.name or "switched system",
             success=message is None,
             message=message,
@@ -99,7 +99,7 @@ class SwitchedResponse(ct.TimeResponseData):
             for rows in (run.predictions, run.estimates, run.references)
         )
         self._tracked = [self.output_labels[k] for k in run.tracked]
-        self._model_labels = list(run.model_labels or system._labels["states"])
+        self._model_labels = list(run.model_labels or labels["states"])
         self._system, self._arriving = system, run.arriving
         self._dt, self._ideal, self._held = run.dt, run.ideal, run.held
 
@@ -307,14 +307,3 @@ def run_details(response: SwitchedResponse) -> RunDetails:
         response._arriving,
         response._mode_sequence,
     )
-
-
-def per_mode_product(matrices: Array, modes: Indices, rows: Array) -> Array:
-    """matrices[modes[k]] @ rows[k] for every k, without a matrix per row."""
-    if (matrices == matrices[0]).all():
-        return rows @ np.ascontiguousarray(matrices[0].T)
-    product = np.empty((len(rows), matrices.shape[1]))
-    for mode, matrix in enumerate(matrices):
-        active = modes == mode
-        product[active] = rows[active] @ matrix.T
-    return product

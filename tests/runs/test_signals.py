@@ -110,3 +110,28 @@ def test_a_run_that_cannot_be_allocated_is_refused_before_it_starts(monkeypatch)
     monkeypatch.setattr(np, "empty", empty)
     with pytest.raises(ValueError, match=r"not enough memory.*fewer timepts"):
         sd.closed_loop_response(P, sd.PredictorFeedback(P, 1, 1e-3), 1000)
+
+
+@pytest.mark.parametrize("dt", [0.1, np.float32(0.1), 0.7, 1 / 3])
+def test_single_precision_times_keep_each_column_at_its_tick(dt):
+    times = np.arange(400, dtype=np.float32) * np.float32(dt)
+    columns = 20.0 * np.arange(400)
+    run = sd.closed_loop_response(P, sd.StateFeedback(P, 0, dt), times, reference=columns)
+    assert run.references.tolist() == columns.tolist()
+
+
+def test_single_precision_times_keep_each_column_through_a_delay():
+    line, times = sd.SwitchedSystem(ct.tf(1, 1), delay=0.3), np.float32(np.arange(50) / 10)
+    run = sd.open_loop_response(line, times, np.arange(50))
+    assert run.outputs[3:].tolist() == list(range(47))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_function_that_is_seldom_random_is_held_too(seed):
+    rng, integrator = np.random.default_rng(seed), sd.SwitchedSystem(mode(0))
+    run = sd.open_loop_response(integrator, 10, lambda t: rng.random() < 0.01)
+    assert run.outputs[-1] == pytest.approx(0.01 * run.inputs[:-1].sum())
+    assert run.inputs.any()
+    sd.closed_loop_response(  # and is not taken for a course that the ticks miss
+        P, sd.StateFeedback(P, 1, 0.1), 50, disturbance=lambda t: rng.random() < 0.01
+    )

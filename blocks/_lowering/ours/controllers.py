@@ -1,7 +1,6 @@
 """The predictor, the observer and the controller, which state their own operations."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from swdelay._engine import Slots, ops
 
@@ -14,7 +13,7 @@ from ..rules import lowers
 
 
 @lowers(Predictor, Observer, Controller)
-def ticking(net: Net, block: Any) -> Iterator[None]:
+def ticking(net: Net, block: Predictor | Observer | Controller) -> Iterator[None]:
     tick = block._state(net.plan)
     shown = [net.signal(first) for first in block._shown]
     for k, slots in enumerate(shown):

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from itertools import compress
-from typing import Any
 
 import numpy as np
 
 from swdelay._base import Array
 from swdelay._engine import NONE, Region, Slots, ops
-from swdelay._model import FunctionLaw, Law
+from swdelay._model import FunctionLaw, Law, SystemParts, law_parts, system_parts
 
 from ...gainscheduler import GainScheduler
 from ...modeselector import ModeSelector
@@ -19,39 +18,44 @@ from ..rules import lowers
 
 
 @lowers(SwitchedPlant)
-def plant(net: Net, block: Any) -> Iterator[None]:
+def plant(net: Net, block: SwitchedPlant) -> Iterator[None]:
     system, x, mode = block.system, net.state(Kind.FLOWING), net.constant(0)
+    parts = system_parts(system)
     net.put(0, x)
     if not block.external_mode:
         if system.nmodes > 1:
-            mode = net.choice(Cells.of_law(system.law, len(x)), x)
+            mode = net.choice(Cells.of_law(parts.law, len(x)), x)
         net.put(1, mode)
-        _put_outputs(net, system._C, x, mode)
+        _put_outputs(net, parts, x, mode)
     yield
     point = x + net.input(0, system.ninputs, "u")
+    if parts.disturbances:
+        point += net.input(block.nin - 1, len(parts.disturbances), "disturbance")
     if block.external_mode:
         mode = net.input(1, 1, "mode")
-    elif system._D.any():
-        _put_outputs(net, np.concatenate([system._C, system._D], axis=2), point, mode)
-    field = np.concatenate([system._A, system._B], axis=2)
-    net.flows(x, net.affine(field, point, system.offsets, mode))
+    elif parts.feeds_through:
+        _put_outputs(net, parts, point, mode)
+    field = np.concatenate([parts.A, parts.linear.B], axis=2)
+    net.flows(x, net.affine(field, point, parts.offsets, mode))
 
 
-def _put_outputs(net: Net, maps: Array, point: Slots, mode: Slots) -> None:
+def _put_outputs(net: Net, parts: SystemParts, point: Slots, mode: Slots) -> None:
     """In a slide, y goes with the mode that is put out, as in `closed_loop_response`."""
-    y = net.affine(maps, point, by=mode)
+    maps = np.concatenate([parts.C, parts.linear.D], axis=2)[..., : len(point)]
+    y = net.affine(maps, point, parts.output_offsets, mode)
+    maps = np.concatenate([maps, parts.output_offsets[..., None]], axis=2)
     net.unaveraged.update(compress(y, (maps != maps[0]).any(axis=(0, 2))))
     net.put(2, y)
 
 
 @lowers(GainScheduler)
-def scheduler(net: Net, block: Any) -> None:
+def scheduler(net: Net, block: GainScheduler) -> None:
     net.put(0, net.affine(block._feedback, net.input(0), by=net.input(1)[:1]))
 
 
 @lowers(ModeSelector)
-def selector(net: Net, block: Any) -> None:
-    law, x = block.law, net.input(0, block.law._nstates, "x")
+def selector(net: Net, block: ModeSelector) -> None:
+    law, x = block.law, net.input(0, law_parts(block.law).nstates, "x")
     cells = Cells.of_law(law, len(x))
     if block.clock is None or isinstance(law, FunctionLaw):
         if net.kind(x) == Kind.ON_DEMAND and not law.hysteresis and not cells.ask:
@@ -71,15 +75,16 @@ def selector(net: Net, block: Any) -> None:
 
 def _from_memory(net: Net, law: Law, x: Slots, memory: Slots) -> Slots:
     """Within the flow: the remembered mode inside its own region, and else the law's."""
-    if (count := sum(len(region.d) for region in law._widened)) > 32:
+    parts = law_parts(law)
+    if (count := sum(len(region.d) for region in parts.widened)) > 32:
         raise NotLowerable(net.block, f"has a clock and {count} guards", "give it no clock")
-    fresh = net.choice(Cells(law._plain, law._plain, advice=law._advice), x)
+    fresh = net.choice(Cells(parts.plain, parts.plain, advice=parts.advice), x)
     inside: Slots = ()
     owners = []
-    for mode, region in enumerate(law._widened):
+    for mode, region in enumerate(parts.widened):
         for S, c, d in zip(*region, strict=True):
             sides = [Region(s * S[None], s * c[None], np.array([s * d])) for s in (-1, 1)]
-            inside += net.choice(Cells(sides, sides, strict=[0], advice=law._advice), x)
+            inside += net.choice(Cells(sides, sides, strict=[0], advice=parts.advice), x)
             owners.append(mode)
 
     def mode_of(t: float, given: Array) -> Array:
