@@ -95,6 +95,12 @@ class SystemParts:
         """Whether the outputs depend on any input directly."""
         return bool(self.linear.D.any())
 
+    @property
+    def outputs_switch(self) -> bool:
+        """Whether the modes differ in their outputs."""
+        terms = self.C, self.linear.D, self.output_offsets
+        return any((each != each[0]).any() for each in terms)
+
     def puts_out_state(self, output: int, state: int) -> bool:
         """Whether an output is just one of the states, in every mode."""
         others = self.linear.D[:, output].any() or self.output_offsets[:, output].any()
