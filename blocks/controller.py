@@ -196,4 +196,4 @@ class Controller(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
 
 def _port_sizes(controller: SampledController) -> list[int]:
     own = interface_of(controller)
-    return [*map(len, (own.measured, own.commands, own.tracked, own.disturbances))]
+    return [len(own.measured), len(own.commands), len(own.tracked), len(own.disturbances)]
