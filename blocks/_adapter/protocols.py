@@ -48,6 +48,7 @@ class Block(Protocol):
     hasstate: bool
     feedthrough: bool
     isgraphics: bool
+    implicit: bool  # bdsim made it for an operator
     inports: list[Plug]  # the outputs that drive its inputs
     sources: list["Block"]  # and their blocks
     inport_values: list[Any]  # as bdsim last computed them

@@ -90,6 +90,8 @@ def own_plug(diagram: Any, watched: Any) -> Any:
         return watched
     copies = [copy for copy, original in blocks.items() if original is block]
     if len(copies) != 1:
-        names = f"; name one of its copies, {[b.name for b in copies]}" * bool(copies)
-        raise ValueError(f"watch must be blocks of this diagram, got {block.name}{names}")
+        message = f"watch must be blocks of this diagram, got {block.name}"
+        if copies:
+            message += f"; name one of its copies, {[b.name for b in copies]}"
+        raise ValueError(message)
     return copies[0] if watched is block else copies[0][watched.port]

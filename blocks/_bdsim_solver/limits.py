@@ -8,7 +8,7 @@ from bdsim.blocks.sources import Constant, State_S
 from swdelay._base import checks as check
 
 from .._adapter import CompiledDiagram, Plug
-from .._common.wiring import connected, feeds_through
+from .._common.wiring import connected, feeds_through, is_line
 
 _SHORTEST_PERIOD = 1e-5  # ten times the gap within which bdsim joins events
 
@@ -36,7 +36,7 @@ def warn_of_time_unit(evidence: str) -> None:
 
 def shortest_time(diagram: CompiledDiagram, duration: float) -> float:
     """The least of a run's duration, its clocks' periods and its lines' delays."""
-    delays = [b.delay for b in diagram.blocklist if b.type == "delayline" and b.delay > 0]
+    delays = [b.delay for b in diagram.blocklist if is_line(b) and b.delay > 0]
     return float(min([duration, *_periods(diagram), *delays]))
 
 

@@ -78,7 +78,7 @@ class PlantOnSolver(OnTimeline, CrossingMixin):
         """Rises through zero where the present motion ends."""
         if abs(x).max() > LARGEST:
             return 1.0
-        tracker, t = self._tracker, self._timeline.simstate.t
+        tracker, t = self._tracker, self._timeline.simstate.t or 0.0
         if tracker is None:
             return -1.0
         u = self._u(inputs)

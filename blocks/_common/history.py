@@ -9,7 +9,7 @@ from swdelay._base import checks as check
 from swdelay._model import TIME_ROUNDING, signals
 
 from .._adapter import Plug
-from .wiring import connected, is_line, readers
+from .wiring import Line, connected, is_line, readers
 
 
 def check_history(value: Any) -> Any:
@@ -89,8 +89,8 @@ class KnowsHistory:
         fed = [b for b in readers(command.block, command.port) if is_line(b)]
         fed = [line for line in fed if line.delay == delay] or fed
         if not fed:  # a line that this block reads is a sensor's
-            sensors = {plug.block for plug in self.inports}  # type: ignore[attr-defined]
-            lines = [b for b in connected(self) if is_line(b) and b not in sensors]
+            block: Any = self
+            lines = [b for b in connected(block) if is_line(b) and b not in block.sources]
         if not any(callable(line.history) or line.history.any() for line in fed or lines):
             return none
         if not fed:
@@ -111,7 +111,7 @@ class KnowsHistory:
         )
         return none
 
-    def _commands_of(self, line: Any) -> Array:
+    def _commands_of(self, line: Line) -> Array:
         commands = self._commands(line.history)
         table = not callable(line.history) and (commands != commands[0]).any()
         if table and line.clock is not None and self._transit()[2] != line.clock.T:

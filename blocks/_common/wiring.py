@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 
 from swdelay._base import Array
 from swdelay._base import checks as check
 
-from .._adapter import Block, CompiledDiagram, Plug, output_names, wires_from
+from .._adapter import Block, Clock, CompiledDiagram, Plug, output_names, wires_from
 from .._adapter import is_numeric as is_numeric
 from .parameters import Parametrised
 
@@ -183,6 +183,16 @@ def connected(block: Block) -> Iterator[Block]:
         seen.update(new)
 
 
-def is_line(block: Block) -> bool:
+class Line(Block, Protocol):
+    """What other blocks may ask of a DELAYLINE."""
+
+    clock: Clock | None
+    delay: float
+    history: Any
+    variable: bool
+    _needs_engine: bool
+
+
+def is_line(block: Block) -> TypeGuard[Line]:
     """Whether a block is a DELAYLINE."""
     return getattr(block, "_delays_its_input", False)

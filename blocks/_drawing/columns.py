@@ -12,16 +12,16 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 from swdelay._base import Array
 
 from .faces import MINUS
-from .graph import Net, Node, Port
+from .graph import Box, Terminal, WireTree
 from .springs import settle
 
 
-def channel(port: Port) -> int:
+def channel(port: Terminal) -> int:
     """The gap that a port opens on. Channel c lies to the left of column c."""
     return port.node.column + (port.side > 0)
 
 
-def assign_columns(nodes: list[Node], nets: list[Net]) -> None:
+def assign_columns(nodes: list[Box], nets: list[WireTree]) -> None:
     index = {node: k for k, node in enumerate(nodes)}
     wires = [(net.source, target) for net in nets for target in net.targets]
     feeds = np.zeros((len(nodes), len(nodes)), dtype=bool)
@@ -65,7 +65,11 @@ def _loops(feeds: Array) -> Iterator[list[int]]:
 
 
 def _head_and_end(
-    loop: list[int], nodes: list[Node], feeds: Array, ahead: Array, driver: dict[Port, int]
+    loop: list[int],
+    nodes: list[Box],
+    feeds: Array,
+    ahead: Array,
+    driver: dict[Terminal, int],
 ) -> tuple[int, int]:
     """Where the forward path of a loop starts, and a block that it must reach."""
     steps = shortest_path(np.ascontiguousarray(ahead[np.ix_(loop, loop)]), unweighted=True)
@@ -83,7 +87,7 @@ def _head_and_end(
         compares = node.face.shape == "sum" and any(
             port.name == MINUS and driver.get(port) in inside for port in node.inputs
         )
-        score = 2 * entered + compares + 3 * (node.face.role == "controller")
+        score = 2 * entered + compares + (3 if node.face.role == "controller" else 0)
         return score - (i in plants), steps[i, ends].min(), -i
 
     head = max(range(len(loop)), key=claim)
@@ -94,7 +98,7 @@ def _head_and_end(
     return loop[head], loop[end]
 
 
-def _flip(nodes: list[Node], feeds: Array, ahead: Array, upright: set[int]) -> None:
+def _flip(nodes: list[Box], feeds: Array, ahead: Array, upright: set[int]) -> None:
     """Turn round each block whose output goes only backward."""
     for k, node in enumerate(nodes):
         # A sum of two paths, as in a Smith predictor, is where both of them end.

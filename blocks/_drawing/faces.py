@@ -4,18 +4,28 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from bdsim.blocks.continuous import LTI_SISO, LTI_SS
+from bdsim.blocks.functions import Function, Interpolate, Prod, Sum, Switch
+from bdsim.blocks.sampled import LTI_SISO_S, LTI_SS_S, PID_S
+from bdsim.blocks.sources import Step, WaveForm
 from bdsim.components import Clock
 
 from swdelay._model import Ellipsoidal, Threshold
 
-from .._adapter import clock_of, has_term, input_names, output_names, parameter_value
+from .._adapter import Block, clock_of, has_term, input_names, output_names, parameter_value
 from .._common.entrywise import Entrywise
+from ..controller import Controller
+from ..friction import Friction
+from ..gainscheduler import GainScheduler
+from ..modeselector import ModeSelector
+from ..ratelimit import RateLimit
+from ..switchedplant import SwitchedPlant
 from . import glyphs
 from .captions import MINUS, TIMES, counted, polynomial, shown, span
 from .graph import Face
 
 
-def face_of(block: Any) -> Face:
+def face_of(block: Block) -> Face:
     kind = _kind(block)
     face = FACES[kind](block) if kind else Face(title=type(block).__name__)
     if block.blockclass == "continuous" and not face.role:
@@ -25,15 +35,14 @@ def face_of(block: Any) -> Face:
     return face
 
 
-def port_names(block: Any) -> tuple[list[str], list[str]]:
+def port_names(block: Block) -> tuple[list[str], list[str]]:
     """The names of the inputs and the outputs, with "" for a port that has none."""
     inputs, outputs = input_names(block), output_names(block)
-    kind = _kind(block)
-    if kind == "Sum":
+    if isinstance(block, Sum):
         inputs = [sign.replace("-", MINUS) for sign in block.signs]
-    elif kind == "Prod" and "/" in block.ops:
+    elif isinstance(block, Prod) and "/" in block.ops:
         inputs = inputs or [TIMES if op == "*" else "÷" for op in block.ops]
-    elif kind and isinstance(block, Entrywise) and block.nin == 1:
+    elif _kind(block) and isinstance(block, Entrywise) and block.nin == 1:
         inputs = outputs = []  # its symbol says enough
     return (
         [*inputs, *[""] * block.nin][: block.nin],
@@ -41,23 +50,23 @@ def port_names(block: Any) -> tuple[list[str], list[str]]:
     )
 
 
-def _kind(block: Any) -> str | None:
+def _kind(block: Block) -> str | None:
     """A user's own class may do anything, even as a subclass, so it borrows no symbol."""
     cls = type(block)
     known = cls.__module__.startswith(("bdsim.", "swdelay.")) and cls.__name__ in FACES
     return cls.__name__ if known else None
 
 
-def _period(block: Any) -> str:
-    parts = block.subsystem.blocklist if _kind(block) == "PID_S" else [block]
+def _period(block: Block) -> str:
+    parts = block.subsystem.blocklist if isinstance(block, PID_S) else [block]
     clocks = (getattr(part, "clock", None) or clock_of(part) for part in parts)
     periods = [clock.T for clock in clocks if isinstance(clock, Clock)]
-    if _kind(block) == "Controller":
+    if isinstance(block, Controller):
         periods = [block.controller.dt]
     return f"dt = {shown(periods[0])}" if periods else ""
 
 
-def _scaled(block: Any, term: str) -> str:
+def _scaled(block: Block, term: str) -> str:
     return f"{shown(parameter_value(block, 'gain'), 'K')} {term}".removeprefix("1 ")
 
 
@@ -65,43 +74,43 @@ def _symbol(glyph: tuple[glyphs.Curve, ...], detail: str = "") -> Face:
     return Face(glyph=glyph, detail=detail)
 
 
-def _transfer(block: Any, variable: str) -> Face:
+def _transfer(block: LTI_SISO | LTI_SISO_S, variable: str) -> Face:
     num, den = polynomial(block.num, variable), polynomial(block.den, variable)
     if max(len(num), len(den)) > 40:
         return Face(title=f"G({variable})", detail=f"order {len(block.den) - 1}")
     return Face(title=num, divisor=den)
 
 
-def _state_space(block: Any) -> Face:
+def _state_space(block: LTI_SS | LTI_SS_S) -> Face:
     return Face(title="State space", detail=counted(len(block.A), "state"))
 
 
-def _pid(block: Any) -> Face:
+def _pid(block: Block) -> Face:
     gains = {t: parameter_value(block, t) for t in "PID" if has_term(block, t)}
     detail = ", ".join(f"{term} = {shown(k)}" for term, k in gains.items())
     return Face(title="".join(gains), detail=detail, role="controller")
 
 
-def _function(block: Any) -> Face:
+def _function(block: Function) -> Face:
     name = getattr(block.func, "__name__", "")
     return Face(title=f"{name if name.isidentifier() else 'f'}(u)")
 
 
-def _waveform(block: Any) -> Face:
+def _waveform(block: WaveForm) -> Face:
     return _symbol(glyphs.WAVES.get(block.wave, ()), f"{shown(block.freq)} {block.unit}")
 
 
-def _switch(block: Any) -> Face:
+def _switch(block: Switch) -> Face:
     test = "0 (int: ≠ 0)" if block.threshold is None else shown(block.threshold)
     return Face(glyph=glyphs.LEVER, detail=f"X if S ≥ {test}", turns=True)
 
 
-def _table(block: Any) -> Face:
+def _table(block: Interpolate) -> Face:
     ends = span(block.f.x[0], block.f.x[-1])
     return _symbol(glyphs.of_table(block.f), f"t = {ends}" if block.time else ends)
 
 
-def _step(block: Any) -> Face:
+def _step(block: Step) -> Face:
     on, off = (shown(parameter_value(block, name)) for name in ("on", "off"))
     levels = on if off == "0" else f"{off} to {on}"
     return _symbol(glyphs.STEP, detail=f"{levels} at t = {shown(block.T)}")
@@ -115,7 +124,7 @@ def _our_symbol(glyph: tuple[glyphs.Curve, ...], detail: str) -> Face:
     return Face(glyph=glyph, detail=detail, tinted=True)
 
 
-def _selector(block: Any) -> Face:
+def _selector(block: ModeSelector) -> Face:
     law = block.law
     if not isinstance(law, Threshold | Ellipsoidal) or not law.hysteresis:
         return _ours("Mode selector", type(law).__name__)
@@ -126,28 +135,28 @@ def _selector(block: Any) -> Face:
     return _our_symbol(glyphs.HYSTERESIS, levels)
 
 
-def _rate_limit(block: Any) -> Face:
+def _rate_limit(block: RateLimit) -> Face:
     falling = -block.rising if block.falling is None else block.falling
     return _our_symbol(glyphs.SLEW, f"rate {span(falling, block.rising)}")
 
 
-def _friction(block: Any) -> Face:
+def _friction(block: Friction) -> Face:
     static = "" if block.static is None else f", static {shown(block.static)}"
     return _our_symbol(glyphs.STICTION, f"friction {shown(block.kinetic)}{static}")
 
 
-def _plant(block: Any) -> Face:
+def _plant(block: SwitchedPlant) -> Face:
     modes, states = block.system.nmodes, block.system.nstates
     detail = f"{counted(modes, 'mode')}, {counted(states, 'state')}"
     return _ours("Switched plant", detail, "plant")
 
 
-def _scheduler(block: Any) -> Face:
+def _scheduler(block: GainScheduler) -> Face:
     minus = MINUS if block.sign < 0 else ""
     return _ours("Gain scheduler", f"u = {minus}K[mode] x")
 
 
-def _controller(block: Any) -> Face:
+def _controller(block: Controller) -> Face:
     return _ours("Controller", type(block.controller).__name__, "controller")
 
 

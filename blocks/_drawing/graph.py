@@ -24,8 +24,8 @@ class Face:
 
 
 @dataclass(eq=False)
-class Port:
-    node: "Node" = field(repr=False)
+class Terminal:
+    node: "Box" = field(repr=False)
     number: int
     is_input: bool
     name: str = ""  # at a sum, the sign
@@ -45,11 +45,11 @@ class Port:
 
 
 @dataclass(eq=False)
-class Node:
+class Box:
     name: str
     face: Face
-    inputs: list[Port] = field(default_factory=list)  # from the top
-    outputs: list[Port] = field(default_factory=list)
+    inputs: list[Terminal] = field(default_factory=list)  # from the top
+    outputs: list[Terminal] = field(default_factory=list)
     flipped: bool = False  # its signal runs right to left
     loop: int | None = None  # shared by blocks that all reach each other
     column: int = 0
@@ -61,9 +61,9 @@ class Node:
 
 
 @dataclass(eq=False)
-class Net:
+class WireTree:
     """One signal: a tree of wires from an output to the inputs that read it."""
 
-    source: Port
-    targets: list[Port] = field(default_factory=list)
+    source: Terminal
+    targets: list[Terminal] = field(default_factory=list)
     segments: list[Segment] = field(default_factory=list)  # they meet only at their ends

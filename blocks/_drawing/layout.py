@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from . import routing
 from .columns import assign_columns
-from .graph import Net, Node
+from .graph import Box, WireTree
 from .rows import assign_rows
 from .sizes import extent, measure
 from .stacking import make_strands, stack
@@ -17,13 +17,13 @@ PAGE = 620  # such parts share a row up to this width
 
 @dataclass
 class Layout:
-    nodes: list[Node]
-    nets: list[Net]
+    nodes: list[Box]
+    nets: list[WireTree]
     width: float
     height: float
 
 
-def lay_out(nodes: list[Node], nets: list[Net]) -> Layout:
+def lay_out(nodes: list[Box], nets: list[WireTree]) -> Layout:
     """Place the blocks and route the wires, in a rectangle with a corner at (0, 0)."""
     parts = [_lay_out_part(*part) for part in _parts(nodes, nets)]
     page = max([PAGE, *(part.width for part in parts)])
@@ -46,7 +46,9 @@ def lay_out(nodes: list[Node], nets: list[Net]) -> Layout:
     return Layout(nodes, nets, width, max(y - APART, 0))
 
 
-def _parts(nodes: list[Node], nets: list[Net]) -> list[tuple[list[Node], list[Net]]]:
+def _parts(
+    nodes: list[Box], nets: list[WireTree]
+) -> list[tuple[list[Box], list[WireTree]]]:
     label = {node: k for k, node in enumerate(nodes)}
     for net in nets:
         joined = {label[port.node] for port in [net.source, *net.targets]}
@@ -60,7 +62,7 @@ def _parts(nodes: list[Node], nets: list[Net]) -> list[tuple[list[Node], list[Ne
     ]
 
 
-def _lay_out_part(nodes: list[Node], nets: list[Net]) -> Layout:
+def _lay_out_part(nodes: list[Box], nets: list[WireTree]) -> Layout:
     assign_columns(nodes, nets)
     for node in nodes:
         measure(node)

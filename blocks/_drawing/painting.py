@@ -14,7 +14,7 @@ from matplotlib.patches import Circle, Patch, Polygon, Rectangle
 from matplotlib.text import Text
 
 from . import sizes
-from .graph import Net, Node, Point, Port, Segment
+from .graph import Box, Point, Segment, Terminal, WireTree
 from .layout import Layout, lay_out
 from .reading import read
 from .sizes import GLYPH, LINE, NAME, SMALL, TITLE
@@ -128,13 +128,13 @@ class _Painter:
     def __init__(self, ax: Axes, pen: float) -> None:
         self.ax, self.pen = ax, pen
 
-    def wire(self, net: Net) -> None:
+    def wire(self, net: WireTree) -> None:
         self.lines(_strokes(net.segments), INK, 1, gid="wire", zorder=1)
         ends = Counter(point for segment in net.segments for point in segment)
         for point in (point for point, count in ends.items() if count > 2):
             self.patch(Circle(point, 2.4, gid="branch"), INK, None)
 
-    def block(self, node: Node) -> None:
+    def block(self, node: Box) -> None:
         face, x, y, w, h = node.face, node.x, node.y, node.width, node.height
         way = -1 if node.flipped else 1
         outline: Patch = Rectangle((x - w / 2, y - h / 2), w, h)
@@ -157,7 +157,7 @@ class _Painter:
         for port in node.inputs + node.outputs:
             self.port(port)
 
-    def body(self, node: Node) -> None:
+    def body(self, node: Box) -> None:
         face = node.face
         left, right = (sizes.label_width(node, side) for side in (-1, 1))
         x = node.x + (sizes.padded(left) - sizes.padded(right)) / 2
@@ -177,7 +177,7 @@ class _Painter:
             self.text(x, top + 1.5 * LINE + 1, face.divisor, TITLE, INK)
         self.text(x, 2 * node.y - top - LINE / 2 + 1, face.detail, SMALL, GREY)
 
-    def port(self, port: Port) -> None:
+    def port(self, port: Terminal) -> None:
         point, out = np.array(port.point), np.array(port.outward)
         across = out[::-1] * 3
         alarming = port.faulty or (port.is_input and not port.wired)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from itertools import count, pairwise
 
-from .graph import GRID, Net
+from .graph import GRID, WireTree
 from .stacking import Joint
 
 TRACK = 10  # between two trunks
@@ -12,7 +12,7 @@ TRACK = 10  # between two trunks
 
 @dataclass(eq=False)
 class Trunk:
-    net: Net
+    net: WireTree
     left: list[float]  # the heights of its branches to each wall
     right: list[float]
     detour: tuple[float, "Trunk"] | None = field(default=None, repr=False)

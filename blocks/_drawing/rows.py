@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from itertools import pairwise
 
-from .graph import GRID, Node, Port
+from .graph import GRID, Box, Terminal
 from .sizes import LINE, NAME, extent, text_width
 from .springs import settle
 from .stacking import Joint, Pin, Strand, around
@@ -74,7 +74,7 @@ def _weight(joint: Joint, pin: Pin) -> float:
 
 
 def _open_sum(
-    strand: Strand, node: Node, arrivals: list[tuple[Pin, Joint]], count: int
+    strand: Strand, node: Box, arrivals: list[tuple[Pin, Joint]], count: int
 ) -> list[Strand]:
     """Share a sum's inputs among its side, top and bottom.
 
@@ -121,12 +121,12 @@ def _open_sum(
     return [*(pin.strand for pin in top), strand, *(pin.strand for pin in bottom)]
 
 
-def _importance(source: Node, node: Node) -> tuple[bool, bool, int]:
+def _importance(source: Box, node: Box) -> tuple[bool, bool, int]:
     in_loop = node.loop is not None and source.loop == node.loop
     return in_loop, bool(source.inputs), source.column
 
 
-def _left_to_right(nearest_first: list[Pin]) -> list[Port]:
+def _left_to_right(nearest_first: list[Pin]) -> list[Terminal]:
     """Ports in the order in which their wires nest."""
     from_left = [pin.port for pin in nearest_first if pin.port and pin.wall > 0]
     from_right = [pin.port for pin in nearest_first if pin.port and pin.wall < 0]

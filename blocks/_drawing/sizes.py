@@ -6,7 +6,7 @@ from functools import lru_cache
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from .graph import PITCH, Node, Port
+from .graph import PITCH, Box, Terminal
 
 FONT = "DejaVu Sans"  # comes with matplotlib, so the sizes hold everywhere
 TITLE, NAME, SMALL = 10, 8.5, 7.5
@@ -23,7 +23,7 @@ def text_width(text: str, size: float) -> float:
     return math.ceil(text_to_path.get_text_width_height_descent(text, font, False)[0])
 
 
-def port_label(port: Port) -> str:
+def port_label(port: Terminal) -> str:
     """Its name, and its number wherever there is a choice."""
     node = port.node
     if node.face.shape == "sum":
@@ -33,7 +33,7 @@ def port_label(port: Port) -> str:
     return " ".join(filter(None, words if port.side < 0 else words[::-1]))
 
 
-def label_width(node: Node, side: int) -> float:
+def label_width(node: Box, side: int) -> float:
     ports = [port for port in node.inputs + node.outputs if port.side == side]
     return max((text_width(port_label(port), SMALL) for port in ports), default=0)
 
@@ -43,20 +43,20 @@ def padded(width: float) -> float:
     return width + PAD if width else 0
 
 
-def has_heading(node: Node) -> bool:
+def has_heading(node: Box) -> bool:
     """Whether the title goes above the ports' names, and not between them."""
     named = any(len(port.name) > 1 for port in node.inputs + node.outputs)
     plain = node.face.shape == "box" and not node.face.glyph and not node.face.divisor
     return plain and named
 
 
-def body_height(node: Node) -> float:
+def body_height(node: Box) -> float:
     face = node.face
     symbol = GLYPH[1] + 3 if face.glyph else LINE * (2 if face.divisor else 1)
     return symbol + LINE if face.detail else symbol
 
 
-def measure(node: Node) -> None:
+def measure(node: Box) -> None:
     """Set its size, and place its ports and its name. A sum moves them later."""
     face = node.face
     rows = PITCH * max(len(node.inputs), len(node.outputs), 1)
@@ -83,7 +83,7 @@ def measure(node: Node) -> None:
     node.name_at = (0, node.height / 2 + LINE / 2 + 2)
 
 
-def extent(node: Node) -> tuple[float, float, float]:
+def extent(node: Box) -> tuple[float, float, float]:
     """Half its width, and how far it reaches up and down, with its name."""
     half, up, down = node.width / 2, node.height / 2, node.height / 2
     if node.face.shape == "bar":

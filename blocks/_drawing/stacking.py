@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from swdelay._base import Array
 
 from .columns import channel
-from .graph import GRID, Net, Node, Port
+from .graph import GRID, Box, Terminal, WireTree
 
 Ranks = NDArray[np.intp]  # each strand's place from the top
 
@@ -28,7 +28,7 @@ LATER_ABOVE = 0.01  # a block lies above one that was made before it
 @dataclass(eq=False)
 class Strand:
     columns: range
-    node: Node | None = None
+    node: Box | None = None
     returning: bool = False
     loop: int | None = None
     rank: int = 0
@@ -42,7 +42,7 @@ class Pin:
     strand: Strand
     wall: int  # -1 for the left, and 1 for the right
     offset: float = 0  # below its strand
-    port: Port | None = None
+    port: Terminal | None = None
 
     @property
     def y(self) -> float:
@@ -53,12 +53,14 @@ class Pin:
 class Joint:
     """The pins of one signal in one channel. It enters by the first."""
 
-    net: Net
+    net: WireTree
     channel: int
     pins: list[Pin]
 
 
-def make_strands(nodes: list[Node], nets: list[Net]) -> tuple[list[Strand], list[Joint]]:
+def make_strands(
+    nodes: list[Box], nets: list[WireTree]
+) -> tuple[list[Strand], list[Joint]]:
     of = {n: Strand(range(n.column, n.column + 1), n, n.flipped, n.loop) for n in nodes}
     strands, joints = list(of.values()), []
     for net in nets:

@@ -1,7 +1,6 @@
 """One run of a diagram: on the engine if it can be, and else on bdsim's solver."""
 
 from dataclasses import replace
-from typing import Any
 
 import bdsim
 
@@ -76,7 +75,6 @@ def _explain(
         f"the exact engine cannot run this diagram, because {obstacle}",
         obstacle.mend,
     )
-    block: Any
     for block in diagram.blocklist:
         if isinstance(block, EngineOnly):
             raise ValueError(f"{why}. But {block.name} needs the engine; {mend}") from None

@@ -44,7 +44,7 @@ def run_on_engine(
             log.finish()
             sinks.finish()
             schedule.finish()
-            solver = APPROXIMATE if getattr(net, "approximated", ()) else EXACT
+            solver = APPROXIMATE if getattr(net, "sampled", ()) else EXACT
             if not simstate.options.quiet:
                 stop = f", where {simstate.stop.name} stopped it" if simstate.stop else ""
                 engine = "exact engine" if solver == EXACT else "engine, approximately,"
@@ -59,7 +59,7 @@ def run_on_engine(
 
 
 def _refuse_approximation(net: Net) -> None:
-    for block in getattr(net, "approximated", ()):
+    for block in getattr(net, "sampled", ()):
         raise ValueError(
             f'solver="exact": {block.name} ({type(block).__name__}) could not be traced, '
             "so it can only be sampled; write it with arithmetic and NumPy's functions, "
