@@ -13,7 +13,7 @@ from swdelay._model import system_parts
 
 from .._adapter import RunState, wires_from
 from .._common.wiring import feeds_through, read_mode, read_vector, readers
-from .plant_motion import Tracker, mode_field
+from .plant_motion import Tracker
 from .selector import SelectorOnSolver
 from .timeline import OnTimeline
 
@@ -49,16 +49,18 @@ class PlantOnSolver(OnTimeline, CrossingMixin):
             return [x]
         parts = system_parts(self.system)
         mode = tracker.mode if tracker else self._mode_at(x, inputs)
-        y = parts.C[mode] @ x
-        # In a loop through x the block is asked once before its input is known.
-        if self._feeds_through(2) and inputs[0] is not None:
-            y = y + parts.D[mode] @ np.nan_to_num(self._u(inputs))
-        return [x, mode, y]
+        point = x
+        if self._feeds_through(2):
+            # In a loop through x the block is asked once before its inputs are known.
+            known = all(each is not None for each in inputs)
+            u = np.nan_to_num(self._u(inputs)) if known else np.zeros(len(parts.all_inputs))
+            point = np.concatenate([x, u])
+        return [x, mode, parts.outputs(np.array([mode]), point[None])[0]]
 
     def deriv(self, t: float, inputs: list[Any], x: Array) -> Array:
         u = self._u(inputs)
         if self._tracker is None or not self._in_run():
-            return mode_field(self.system, self._mode_at(x, inputs), x, u)
+            return system_parts(self.system).rates(self._mode_at(x, inputs), x, u)
         if t != self._interval and self._timeline.between_steps(t):
             self._begin_interval(self._tracker, t, x, u)
         return self._tracker.field(x, u)
@@ -126,9 +128,8 @@ class PlantOnSolver(OnTimeline, CrossingMixin):
         """A block whose continuous state depends at once on this plant's mode, if any."""
         waiting = [s[0] for s in self._selectors() if s._leader is not None]
         if not self.external_mode:
-            parts = system_parts(self.system)
-            maps = np.concatenate([parts.C, parts.D], axis=2)
-            waiting += [self[1], self[2]] if (maps != maps[0]).any() else [self[1]]
+            switches = system_parts(self.system).outputs_switch
+            waiting += [self[1], self[2]] if switches else [self[1]]
         seen = set()
         for plug in waiting:
             for wire in wires_from(plug):

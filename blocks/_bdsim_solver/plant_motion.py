@@ -31,27 +31,20 @@ def excess(law: Law, mode: int, x: Array, ignored: Any = None) -> float:
     return (float(values.max()) or _BARELY_INSIDE) if len(values) else -1.0
 
 
-def mode_field(system: SwitchedSystem, mode: int, x: Array, u: Array) -> Array:
-    """dX/dt in one mode."""
-    parts = system_parts(system)
-    return parts.A[mode] @ x + parts.B[mode] @ u + parts.offsets[mode]
-
-
 class Tracker:
     """The present motion of a system: in `mode`, and sliding with `partner` unless NONE."""
 
     def __init__(self, system: SwitchedSystem, x: Array, span: float) -> None:
-        self.system, self.law = system, system_parts(system).law
+        self._parts = system_parts(system)
+        self.law = self._parts.law
         self.mode, self.partner = law_parts(self.law).select(x, None), NONE
-        self.runner = Runner(
-            system_parts(system).dynamics, span / 2**_DOUBLINGS, _DOUBLINGS
-        )
+        self.runner = Runner(self._parts.disturbed, span / 2**_DOUBLINGS, _DOUBLINGS)
         self._guard = NONE  # which of the mode's guards it slides on
 
     def field(self, x: Array, u: Array) -> Array:
         """dX/dt, smooth also beyond the end of the motion."""
         if self.partner == NONE:
-            return mode_field(self.system, self.mode, x, u)
+            return self._parts.rates(self.mode, x, u)
         own, jump, share, _ = self._filippov(x, u)
         return own + share * jump
 
@@ -107,8 +100,8 @@ class Tracker:
 
     def _filippov(self, x: Array, u: Array) -> tuple[Array, Array, float, bool]:
         """The mode's field, the jump to the partner's, and the share of that jump."""
-        own = mode_field(self.system, self.mode, x, u)
-        jump = mode_field(self.system, self.partner, x, u) - own
+        own = self._parts.rates(self.mode, x, u)
+        jump = self._parts.rates(self.partner, x, u) - own
         normal = law_parts(self.law).widened[self.mode].gradient(self._guard, x)
         push = normal @ jump
         return own, jump, float(-(normal @ own) / push) if push else 0.0, bool(push <= 0)

@@ -26,8 +26,10 @@ def check_sensor(block: Block, wants_state: bool) -> None:
         2 if wants_state else 0
     ):
         return
-    C = system_parts(plant.system).C
-    if C.shape[1] == C.shape[2] and (np.eye(C.shape[1]) == C).all():
+    parts, size = system_parts(plant.system), plant.system.nstates
+    if plant.system.noutputs == size and all(
+        parts.puts_out_state(k, k) for k in range(size)
+    ):
         return
     got, wanted = ("y", "state x") if wants_state else ("x", "outputs y")
     also = ", or use an observer" if wants_state else ""
