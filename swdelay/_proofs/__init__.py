@@ -1,7 +1,7 @@
 """Certificates of stability, and designs that come with one.
 
-Start at `certify.py`. The folders build on each other in the order solver, problem,
-analysis, results, design. Their sets and functions are quadratic forms in z = (x, 1).
+Start at `certify.py`, which chooses between a Lyapunov function and a count of poles. The
+folders build on each other in the order solver, problem, analysis, results, design.
 """
 
 from .certify import certify, max_sample_time

@@ -9,9 +9,9 @@ from .._base import Array, Progress
 from .._base import checks as check
 from .analysis import eigenvalues
 from .analysis.rate_search import Proof
+from .lyapunov_proof import Prover
 from .problem.loop import CentredLoop, Failure
 from .problem.scaling import held_fields
-from .prove import Prover
 
 _TOLERANCE = 0.03
 _SHORTEST, _LIKELY, _LONGEST = 1e-4, 0.2, 100.0  # in the loop's fastest time constants

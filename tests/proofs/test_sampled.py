@@ -1,5 +1,8 @@
 """Proofs for the loop that runs: sampled, under a controller, at a set point."""
 
+import json
+import re
+
 import control as ct
 import numpy as np
 import pytest
@@ -134,7 +137,6 @@ def predictor(model=SYSTEM, **options):
         (lambda: predictor(SYSTEM.replace(delay=0.9)), "another delay"),
         (lambda: predictor(SYSTEM.replace(output_delay=0.1)), "another output_delay"),
         (lambda: predictor(SYSTEM.replace(modes=SYSTEM.modes[::-1])), "another A"),
-        (lambda: predictor(SYSTEM.replace(offsets=[0, 1e-9])), "another offset"),
         (lambda: predictor(sd.reference_example(hysteresis=0.02)[0]), "another law"),
         (lambda: predictor(method="euler"), "Euler's rule"),
         (lambda: predictor(observer=sd.Observer(9 * np.eye(2))), "an observer"),
@@ -142,17 +144,21 @@ def predictor(model=SYSTEM, **options):
         (lambda: sd.StateFeedback(SYSTEM, GAINS, 0.01), "does not predict"),
     ],
 )
-def test_a_controller_that_the_proof_does_not_cover_fails_with_the_reason(
+def test_an_inexact_prediction_at_rest_on_a_border_fails_with_the_reason(
     controller, reason
 ):
     certificate = sd.certify(SYSTEM, controller())
     assert not certificate and reason in certificate.reason
 
 
-def test_output_feedback_is_not_covered():
-    lag, plant = ct.tf(3, [0.01, 1]), sd.SwitchedSystem(mode(-1), delay=0.1)
-    for controller in (sd.OutputFeedback(lag, 0.01), sd.SmithPredictor(plant, lag, 0.01)):
-        assert type(controller).__name__ in sd.certify(plant, controller).reason
+def test_a_wrong_offset_moves_the_rest_off_the_border_and_is_proved_only_there():
+    controller = predictor(SYSTEM.replace(offsets=[0, 1e-9]))
+    certificate = sd.certify(SYSTEM, controller)
+    assert "locally" in certificate.reason and certificate.overshoot is None
+    x, u = (np.array(json.loads(v)) for v in re.findall(r"\[.*?\]", words(certificate)))
+    run = sd.closed_loop_response(SYSTEM, controller, 20, x, input_history=u)
+    assert run.states[:, -1] == pytest.approx(x, rel=1e-3, abs=0)
+    assert not len(run.switch_times)
 
 
 def test_an_equal_model_is_covered_and_so_is_plain_feedback_with_no_delay():
@@ -162,11 +168,11 @@ def test_an_equal_model_is_covered_and_so_is_plain_feedback_with_no_delay():
 
 
 @pytest.mark.parametrize("delays", [{"delay": [0.1, 0.2]}, {"output_delay": 0.1}])
-def test_other_delays_are_refused_by_name(delays):
+def test_other_delays_are_refused_by_name_without_a_controller(delays):
     system, name = sd.SwitchedSystem(mode(1, [[1, 1]]), **delays), next(iter(delays))
-    for gains in ([2, 2], sd.PredictorFeedback(system, [2, 2], 0.01)):
-        certificate = sd.certify(system, gains)
-        assert not certificate and name in certificate.reason
+    certificate = sd.certify(system, [2, 2])
+    assert not certificate and name in certificate.reason
+    assert sd.certify(system, sd.PredictorFeedback(system, [2, 2], 0.01))  # as it advises
     with pytest.raises(ValueError, match=f"max_sample_time .*{name}"):
         sd.max_sample_time(system, [2, 2])
     with pytest.raises(ValueError, match=f"design_gains .*{name}"):

@@ -52,10 +52,14 @@ def plant_matrices(system, controller):
     return step[:, :size], step[:, size:], C
 
 
+def closed_loop_poles(system, controller, matrices):
+    (A, B, C), (a, b, c, d) = plant_matrices(system, controller), matrices
+    return np.linalg.eigvals(np.block([[A + B @ d @ C, B @ c], [b @ C, a]]))
+
+
 def radius(system, controller, matrices):
     """The largest pole of the closed loop, leaving out those at 1."""
-    (A, B, C), (a, b, c, d) = plant_matrices(system, controller), matrices
-    poles = np.linalg.eigvals(np.block([[A + B @ d @ C, B @ c], [b @ C, a]]))
+    poles = closed_loop_poles(system, controller, matrices)
     return abs(poles[abs(poles - 1) > 1e-9]).max()
 
 

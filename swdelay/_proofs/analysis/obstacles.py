@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..._base import Array
 from ..._control import Controller, PredictorFeedback, StateFeedback
 from ..._model import (
     FunctionLaw,
@@ -15,7 +14,7 @@ from ..._model import (
     plainly_covers,
     system_parts,
 )
-from ..problem.loop import NOT_A_VERDICT, CentredLoop, Failure
+from ..problem.loop import CentredLoop, Failure, Limits
 from ..problem.scaling import ScaledPlant, held_fields
 from ..solver.counterexamples import CLEARLY
 from ..solver.polyhedra import uncovered
@@ -23,32 +22,27 @@ from ..solver.zones import enclosing
 from . import eigenvalues
 
 
-def beyond_the_proof(
+def cause_of_inexact_prediction(
     system: SwitchedSystem, controller: Controller | None, *, reads_outputs: bool
-) -> Failure | None:
+) -> str | None:
     """What keeps a loop from being the delay-free one, from the end of its delay on."""
     if np.ndim(system.delay):
-        what = f"a delay for each input, as in delay={system.delay.tolist()}"
-    elif system.output_delay:
-        what = f"an output_delay, here {system.output_delay:g}"
-    elif controller is None:
+        return f"a delay for each input, as in delay={system.delay.tolist()}"
+    if system.output_delay:
+        return f"an output_delay, here {system.output_delay:g}"
+    if controller is None:
         return None
-    elif not isinstance(controller, PredictorFeedback | StateFeedback):
-        what = f"{type(controller).__name__}, which is no feedback of the state"
-    elif controller.observer is not None:
-        what = "a controller with an observer"
-    elif part := _difference(system, controller.model, reads_outputs):
-        what = f"a controller whose model has another {part} than the plant"
-    elif system.delay and isinstance(controller, StateFeedback):
-        what = f"StateFeedback under a delay of {system.delay:g}, which it does not predict"
-    elif system.delay and getattr(controller, "method", None) == "euler":
-        what = 'a prediction by Euler\'s rule, method="euler"'
-    else:
-        return None
-    return Failure(
-        f"No certificate: the proof does not cover {what}. {NOT_A_VERDICT} Study it with "
-        "closed_loop_response or delay_margin."
-    )
+    if not isinstance(controller, PredictorFeedback | StateFeedback):
+        return type(controller).__name__
+    if controller.observer is not None:
+        return "an observer"
+    if part := _difference(system, controller.model, reads_outputs):
+        return f"a model that has another {part} than the plant"
+    if system.delay and isinstance(controller, StateFeedback):
+        return f"StateFeedback under a delay of {system.delay:g}, which it does not predict"
+    if system.delay and getattr(controller, "method", None) == "euler":
+        return "a prediction by Euler's rule"
+    return None
 
 
 def _difference(system: SwitchedSystem, model: SwitchedSystem, outputs: bool) -> str | None:
@@ -78,8 +72,13 @@ def _same_law(one: Law, other: Law) -> bool:
     return all(all(map(np.array_equal, a, b)) for a, b in zip(mine, its, strict=True))
 
 
-def outside_limits(loop: CentredLoop, limits: tuple[Array, Array] | None) -> Failure | None:
+def outside_limits(loop: CentredLoop, limits: Limits, rates: Limits) -> Failure | None:
     """A command at rest that has no room on some side."""
+    if rates is not None and not ((rates[0] < 0) & (rates[1] > 0)).all():
+        return Failure(
+            "No certificate: the rate_limits keep a command from moving one way, so they "
+            "act however near the state is. Widen them."
+        )
     if limits is None or ((limits[0] < loop.command) & (loop.command < limits[1])).all():
         return None
     command = ", ".join(f"{value:.6g}" for value in loop.command)

@@ -21,6 +21,7 @@ from ..._model import (
     state_spaces,
 )
 from ..analysis.obstacles import obstacle
+from ..lyapunov_proof import prove
 from ..problem.borders import THINNEST_BAND, Borders, find_borders
 from ..problem.loop import (
     ONE_DELAY,
@@ -32,8 +33,8 @@ from ..problem.loop import (
     without_feedback,
 )
 from ..problem.scaling import ScaledPlant, open_plant
-from ..prove import prove
-from ..results.certificate import Certificate, row
+from ..results.certificate import Certificate
+from ..results.report import row
 from .lqr import fixed_growth, sampled_lqr
 from .lyapunov_metzler import LawSearch
 from .path_following import GainSearch
@@ -309,9 +310,11 @@ def _read_goals(decay_rate: Any, max_gain: Any, sign: int) -> tuple[float, float
 
 
 def _design(certificate: Certificate, sign: int) -> Design:
-    gains = sign * certificate._loop.feedback + 0.0  # which turns -0 into 0
+    loop = certificate._loop
+    assert loop is not None
+    gains = sign * loop.feedback + 0.0  # which turns -0 into 0
     gains.flags.writeable = False
-    return Design(certificate._loop.system, gains, certificate)
+    return Design(loop.system, gains, certificate)
 
 
 def _refusal(failure: Failure) -> Exception:

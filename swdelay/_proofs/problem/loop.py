@@ -14,6 +14,8 @@ MAX_STATES = 30
 ONE_DELAY = "the proof covers only that: use system.replace(delay=a number, output_delay=0)"
 NOT_A_VERDICT = "The loop may be stable all the same."
 
+Limits = tuple[Array, Array] | None  # the lowest and the highest, for each input
+
 
 class Failure(NamedTuple):
     """Why there is no proof, and perhaps a state that shows it."""
@@ -96,12 +98,7 @@ def about_set_point(
 ) -> CentredLoop | Failure:
     """The same gains, with each mode aiming at its own equilibrium for a set point."""
     system, n = loop.system, loop.system.nstates
-    if callable(reference):
-        raise TypeError(
-            "reference must be one constant set point for a proof, got a function; give "
-            "the value at which it stays"
-        )
-    point = check.vector(reference, len(tracked), "reference", fill=True)
+    point = read_set_point(reference, len(tracked))
     equilibria = Equilibria(system, tracked, limits)
     equilibria.check(point[None])
     solutions = np.concatenate([equilibria.states, equilibria.inputs], axis=1)
@@ -129,6 +126,16 @@ def about_set_point(
     return loop._replace(
         centre=rest[:n], command=rest[n:], drifts=drifts, biases=biases, aims=-gaps[:, :n]
     )
+
+
+def read_set_point(reference: Any, width: int) -> Array:
+    """One constant value for each tracked output."""
+    if callable(reference):
+        raise TypeError(
+            "reference must be one constant set point for a proof, got a function; give "
+            "the value at which it stays"
+        )
+    return check.vector(reference, width, "reference", fill=True)
 
 
 def check_size(system: Any) -> None:

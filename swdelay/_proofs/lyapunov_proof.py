@@ -1,4 +1,4 @@
-"""From a loop to its certificate."""
+"""The certificate of a loop with an exact predictor, from a Lyapunov function."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -22,17 +22,16 @@ from .problem.borders import (
     risky_when_held,
     sliding_groups,
 )
-from .problem.loop import NOT_A_VERDICT, CentredLoop, Failure
+from .problem.loop import NOT_A_VERDICT, CentredLoop, Failure, Limits
 from .problem.mesh import whole
 from .problem.partition import Cutter
 from .problem.scaling import ScaledPlant, closed_plant, held_fields
-from .results import bounds
-from .results.certificate import Certificate, among
+from .results import bounds, report
+from .results.certificate import Certificate
 from .results.lyapunov import Lyapunov
 from .solver.forms import padded
 
 _FINEST_TICK = 1e-5  # beside the loop's fastest time constant
-Limits = tuple[Array, Array] | None
 
 
 def prove(
@@ -40,6 +39,7 @@ def prove(
     matrices: Array | None = None,
     refine: int | None = None,
     limits: Limits = None,
+    rates: Limits = None,
     *,
     interruptible: bool = False,
 ) -> Certificate:
@@ -47,7 +47,7 @@ def prove(
     prover, best, note = Prover(loop), None, ""
     if matrices is not None:
         return prover.check(matrices)
-    failure = outside_limits(loop, limits)
+    failure = outside_limits(loop, limits, rates)
     try:
         with Progress("certify") as progress:
             progress(0)
@@ -67,8 +67,8 @@ def prove(
             f"No certificate found: Ctrl-C stopped the search. {NOT_A_VERDICT}"
         )
     if best is not None:
-        return prover.certificate(best, limits=limits, note=note)
-    return Certificate(loop, False, *(failure or prover.explain(refine)))
+        return prover.certificate(best, limits=limits, rates=rates, note=note)
+    return Certificate(False, *(failure or prover.explain(refine)))
 
 
 class Prover:
@@ -147,7 +147,7 @@ class Prover:
             outcome = Failure(f"No certificate found: {error}. {NOT_A_VERDICT}")
         if isinstance(outcome, Failure):
             return Certificate(
-                self.loop, False, *outcome, lyapunov=matrices, _function=function
+                False, *outcome, lyapunov=matrices, _loop=self.loop, _function=function
             )
         return self.certificate(outcome, given=(matrices, function, scale))
 
@@ -157,6 +157,7 @@ class Prover:
         *,
         given: tuple[Array, Lyapunov, float] | None = None,
         limits: Limits = None,
+        rates: Limits = None,
         note: str = "",
     ) -> Certificate:
         loop, plant = self.loop, self.plant
@@ -170,15 +171,7 @@ class Prover:
             logs = bounds.log_constants(loop, sizes, rate)
         else:
             logs = bounds.log_sampled_constants(loop, overshoot, rate)
-        radius = None
-        if limits is not None and (gain := bounds.largest_gain(loop)):
-            room = np.minimum(loop.command - limits[0], limits[1] - loop.command)
-            if np.isfinite(room).any():
-                radius = float((np.log(room.min() / gain) - overshoot) / np.log(10))
-                if loop.system.nmodes == 1:
-                    radius = max(
-                        radius, bounds.log10_linear_radius(loop, plant, proof, room)
-                    )
+        local = self._local_claim(proof, overshoot, limits, rates)
         if len(proof.parts.mesh) > 1:
             kind = f"quadratic functions on {len(proof.parts.mesh)} cells"
         else:
@@ -187,21 +180,50 @@ class Prover:
                 if sizes.has_kinks
                 else "one quadratic function"
             )
-        claim = "exponentially stable" if radius is None else "locally exponentially stable"
+        claim = "locally exponentially stable" if local else "exponentially stable"
         when = "" if loop.dt is None else f" at dt={loop.dt:g}"
+        log10s = {name: log / float(np.log(10)) for name, log in logs.items()}
+        log10_overshoot = overshoot / float(np.log(10))
+        sliding, risky = self._sliding(), self._risky() if loop.dt is None else ()
+
+        rows = [report.held_command(risky)] if risky else []
+        rows += local + report.rests_at(loop.centre, loop.command)
+        rows += report.decay(loop, rate, log10_overshoot)
+        if loop.system.nmodes > 1:
+            rows.append(report.sliding(sliding, plant.law.hysteresis))
+        if loop.dt is None:
+            rows.append(report.theorem(log10s))
         return Certificate(
-            loop,
             True,
             f"Certified {claim}{when}, by {kind}.{note}",
             lyapunov=matrices,
             decay_rate=float(rate),
-            sliding=self._sliding(),
-            log10_constants={name: log / float(np.log(10)) for name, log in logs.items()},
+            sliding=sliding,
+            log10_constants=log10s,
+            _findings=tuple(rows),
+            _scope=report.of_exact_predictor(loop.dt, warned=bool(risky)),
+            _loop=loop,
             _function=function,
-            _log10_overshoot=overshoot / float(np.log(10)),
-            _risky=self._risky() if loop.dt is None else (),
-            _log10_radius=radius,
+            _log10_overshoot=log10_overshoot,
         )
+
+    def _local_claim(
+        self, proof: Proof, log_overshoot: float, limits: Limits, rates: Limits
+    ) -> list[report.Row]:
+        """The starts from which no limit acts; no row if there is none to act."""
+        loop, last_command = self.loop, None
+        low, high = limits or (-np.inf, np.inf)
+        room = np.minimum(loop.command - low, high - loop.command)
+        if rates is not None and loop.dt is not None and np.isfinite(rates).any():
+            # Two commands within half a step of rest are within a step of each other.
+            half_steps = np.minimum(-rates[0], rates[1]) * loop.dt / 2
+            room, last_command = np.minimum(room, half_steps), float(half_steps.min())
+        if not np.isfinite(room).any() or not (gain := bounds.largest_gain(loop)):
+            return []
+        radius = float((np.log(room.min() / gain) - log_overshoot) / np.log(10))
+        if loop.system.nmodes == 1:
+            radius = max(radius, bounds.log10_linear_radius(loop, self.plant, proof, room))
+        return [report.within_radius(radius, last_command)]
 
     def explain(self, refine: int | None) -> Failure:
         """What a search that failed was for, and what might help."""
@@ -212,13 +234,13 @@ class Prover:
         else:
             sought = "quadratic functions that fall in each mode and never rise at a switch"
             if groups := self._sliding():
-                hints.append(f"The state may slide or chatter {among(groups)}.")
+                hints.append(f"The state may slide or chatter {report.among(groups)}.")
         if self.hold is not None:
             sought += f", with the command held for dt={self.loop.dt:g},"
             if groups := self._risky():
                 hints.append(
-                    f"A command held across the border {among(groups)} may make the loop "
-                    "diverge at any dt."
+                    f"A command held across the border {report.among(groups)} may make "
+                    "the loop diverge at any dt."
                 )
             if self.hold.dt < _FINEST_TICK:
                 hints.append("So short a dt strains the solver; try a longer one.")
