@@ -18,7 +18,6 @@ from .._control import (
     read_tracked,
 )
 from .._model import SwitchedSystem, check_one_delay, signed_gains
-from .analysis.linearisation import rate_limits_of
 from .analysis.obstacles import cause_of_inexact_prediction
 from .lyapunov_proof import prove
 from .pole_proof import prove_by_poles
@@ -141,7 +140,7 @@ def certify(
     tracked, limits, rates = read_tracked(None, system), None, None
     if isinstance(controller, PredictorFeedback | StateFeedback):
         feedback, tracked = controller.sign * controller.gains, list(controller.tracked)
-        limits, rates = controller.limits, rate_limits_of(controller)
+        limits, rates = controller.limits, controller.rate_limits
     else:
         feedback = signed_gains(system, gains, sign)
     if cause:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Array
-from .linear_loop import LinearLoop
+from .._control import LinearLoop
 
 _PHASES = 4  # fractions of a sample at which the crossovers are found
 _PRECISION = 1e-7  # of an exact end, relative
@@ -18,6 +18,9 @@ class End(NamedTuple):
 
     last: float  # the last delay that settles
     failure: float | None = None  # the first one tried beyond it that does not
+
+
+Ends = tuple[End, End] | None  # None if the loop settles at no starting delay
 
 
 def last_settling(

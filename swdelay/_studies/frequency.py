@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks as check
-from .._control import Controller, check_controller, interface_of
+from .._control import Controller, LinearLoop, check_controller, interface_of
 from .._linear import ExactResponse
 from .._model import SwitchedSystem, check_system, mode_frequency_response, system_parts
-from .linear_loop import LinearLoop
 
 
 def frequency_response(

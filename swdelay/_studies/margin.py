@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import count
-from math import inf, nan
+from math import inf
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,14 +11,16 @@ from .._base import Progress
 from .._base import checks as check
 from .._control import (
     Controller,
+    LinearLoop,
     check_controller,
     check_reference,
     interface_of,
 )
 from .._model import SwitchedSystem, check_system, starting_point, system_parts
-from .ends import Crossings, End, last_settling
-from .linear_loop import LinearLoop
-from .settling import Trials, linear_loops, resting_loops
+from .ends import Crossings, Ends, last_settling
+from .margin_report import DelayMargin, exact_margin, simulated_margin
+from .resting import Rests
+from .settling import Trials
 
 _RUN_LENGTH = 40  # in delays plus time constants, so that each quarter holds a few cycles
 _SEARCH_LENGTH = 10  # likewise
@@ -26,27 +28,6 @@ _STRETCHES, _MOST_STRETCHED = (4, 16, 64), 1e7  # of a run that gives no verdict
 _SLOWEST_DECAY = 100  # in the loop's other time scales; a run is not stretched beyond
 _STEP_GROWTH = 1.6
 _PRECISION = 1e-3  # of an end found by simulation, relative
-
-Ends = tuple[End, End] | None  # None if the loop settles at no starting delay
-
-
-class DelayMargin(tuple[float, float]):
-    """The pair that `delay_margin` returns. It prints what it rests on."""
-
-    _evidence: str
-
-    @property
-    def lowest(self) -> float:
-        """The shortest delay at which the loop settles."""
-        return self[0]
-
-    @property
-    def highest(self) -> float:
-        """The longest, or inf if it is known to settle at every longer one."""
-        return self[1]
-
-    def __repr__(self) -> str:
-        return self._evidence
 
 
 def delay_margin(
@@ -78,7 +59,8 @@ def delay_margin(
         Where each run starts. It or the reference must set the loop in motion.
     duration : float, optional
         Of each run. By default, 40 times the sum of the delay and the closed loop's
-        longest time constant, and up to 64 times that if the run is still on its way.
+        longest time constant, with any time that the rate limits need, and up to 64
+        times that if the run is still on its way.
     max_delay : float, optional
         The longest delay to simulate. By default, 10 times that sum, or more if the
         margin of a mode ends later.
@@ -91,7 +73,8 @@ def delay_margin(
         A pair that also has these as attributes, and prints as a short report.
         `highest` is inf only for a linear loop; a simulated one that never fails gives
         the longest delay tried. Both are NaN, with a warning, if the loop settles at
-        neither starting delay.
+        neither starting delay. A run that ends with every command on a limit does not
+        count as settling, because the loop is then open.
 
     Examples
     --------
@@ -121,16 +104,16 @@ def delay_margin(
         check_reference(controller, reference[None], final=True)
     x, _ = starting_point(system, initial_state, None, "initial_")
 
-    loops = linear_loops(system, controller, reference)
     laws = system.law, (interface_of(controller).model or system).law
-    bounded = controller.limits is not None and np.isfinite(controller.limits).any()
-    if laws == (None, None) and not bounded:
-        return _report(_exact_ends(loops[0], starts), system, starts, None)
+    bounds = controller.limits, controller.rate_limits
+    if laws == (None, None) and not any(b and np.isfinite(b).any() for b in bounds):
+        loop = LinearLoop(system, controller, 0, 0, reference)
+        return exact_margin(_exact_ends(loop, starts), system, starts)
 
-    resting = resting_loops(loops, system, controller, reference)
-    trials = Trials(system, controller, x, reference, resting)
-    search = _Search(system, controller, resting or loops, starts, duration)
-    return _report(search.ends(trials, max_delay), system, starts, trials)
+    rests = Rests(system, controller, reference)
+    trials = Trials(system, controller, x, reference, rests)
+    search = _Search(system, controller, rests.loops or rests.candidates, starts, duration)
+    return simulated_margin(search.ends(trials, max_delay), system, starts, trials, rests)
 
 
 def _starting_delays(system: SwitchedSystem, controller: Controller) -> list[float]:
@@ -172,6 +155,7 @@ class _Search:
         self._beyond = parts.round_trips.max() - starts[0]
         self._compensated = interface.lookback if interface.compensates else 0.0
         self._modes = [(loop, Crossings(loop)) for loop in loops]
+        self._slew = 0.0  # the time scale that rate limits add
         rates, decays = [], []
         for loop, crossings in self._modes:
             rates += [*crossings.frequencies, *abs(np.linalg.eigvals(parts.A[loop.mode]))]
@@ -193,6 +177,8 @@ class _Search:
                 return verdict
 
             progress(0)
+            first = self._starts[0]
+            self._slew = trials.slew_time(first, self._run_lengths(first)[0])
             start = next(filter(settles, self._starts), None)
             if start is None:
                 return None
@@ -226,7 +212,7 @@ class _Search:
                 f"{self._duration:g} when the search reached the delay {reach:g}; raise it "
                 "or lower max_delay"
             )
-        span = self._duration or _RUN_LENGTH * (reach + self._slowest)
+        span = self._duration or _RUN_LENGTH * (reach + self._slowest + self._slew)
         mend = "give a shorter duration, or the controller a longer dt"
         check.at_most(span / self._dt, check.MAX_TICKS, "ticks in one run", mend)
         longer = [span * k for k in _STRETCHES if span * k < _MOST_STRETCHED * self._dt]
@@ -240,59 +226,3 @@ def _walk(start: float, step: float, limit: float, hints: list[float]) -> Iterat
         ahead = [d for d in (*hints, limit, at + side * step) if side * (d - at) > 0]
         at, step = min(ahead) if side > 0 else max(ahead), _STEP_GROWTH * step
         yield at
-
-
-def _report(
-    ends: Ends,
-    system: SwitchedSystem,
-    starts: list[float],
-    trials: Trials | None,
-) -> DelayMargin:
-    """The margin with its text."""
-    lowest, highest = (nan, nan) if ends is None else (end.last for end in ends)
-    if ends is None:
-        tried = " or ".join(f"{delay:g}" for delay in starts)
-        lines = [f"No delay margin: the loop does not settle with a delay of {tried}."]
-    elif highest == inf:
-        lines = [f"The loop settles for every delay from {lowest:.4g} on."]
-    elif ends[1].failure is None:
-        lines = [
-            f"The loop settles for every delay tried from {lowest:.4g} to {highest:.4g}. "
-            "It may stand longer ones; raise max_delay to see."
-        ]
-    else:
-        lines = [f"The loop settles for delays from {lowest:.4g} to {highest:.4g}."]
-    if np.ndim(system.delay):
-        gaps = ", ".join(f"{gap:g}" for gap in system.delay - starts[0])
-        lines.append(f"That is the shortest delay; the inputs' are longer by [{gaps}].")
-    if system.output_delay:
-        lines.append(f"The output_delay of {system.output_delay:g} comes on top.")
-    if starts[0] < lowest or starts[0] > highest:
-        lines.append(f"It does not settle with the plant's own delay of {starts[0]:g}.")
-    stops, undecided = (trials.stops, trials.undecided) if trials else ({}, [])
-    unfinished = {delay: stop for delay, stop in stops.items() if stop}
-    if unfinished:
-        delay, stop = list(unfinished.items())[-1]
-        lines.append(
-            f"{len(unfinished)} of the runs ended early and count as not settling. With a "
-            f"delay of {delay:.4g}: {stop}."
-        )
-    # Right at an end, every loop is slow to show where it goes.
-    doubtful = [d for d in undecided if not np.isclose(d, (lowest, highest), 0.01, 0).any()]
-    if doubtful:
-        lines.append(
-            f"With a delay of {doubtful[-1]:.4g} the run ended too soon to tell rest from "
-            "a limit cycle, so the range may be wrong; give a longer duration."
-        )
-    if trials is None:
-        lines.append("This is exact for the sampled loop, from any state.")
-    else:
-        runs = f"{len(stops)} runs" if len(stops) > 1 else "1 run"
-        lines.append(
-            f"This is evidence from simulation ({runs} from one state), not a proof."
-        )
-    margin = DelayMargin((lowest, highest))
-    margin._evidence = "\n".join(lines)
-    if ends is None or unfinished or doubtful:
-        check.warn(margin._evidence, RuntimeWarning)
-    return margin

@@ -2,101 +2,20 @@
 
 import threading
 import warnings
-from itertools import permutations, product
 from typing import Any
 
 import numpy as np
 
 from .._base import Array
-from .._control import Controller, interface_of
-from .._model import FunctionLaw, SwitchedSystem, system_parts
+from .._control import Controller, LinearLoop
+from .._model import SwitchedSystem
 from .._runs import SwitchedResponse, closed_loop_response, run_details
-from .linear_loop import LinearLoop
+from .resting import Rests, inside_limits, keeps_to
 
 _POINTS = 8000  # reported by a run
 _DECLINE = 0.98  # less than this over half a run could be the ripple of a limit cycle
 _AT_REST = 1e-10  # a swing this small, relative to the largest, may be only rounding
-
-
-def linear_loops(
-    system: SwitchedSystem, controller: Controller, reference: Array | None
-) -> list[LinearLoop]:
-    """The loop in each mode. A model with other modes may be in any of its own."""
-    own = interface_of(controller).nmodes
-    pairs = product(range(system.nmodes), range(own))
-    return [
-        LinearLoop(system, controller, i, j, reference)
-        for i, j in pairs
-        if i == j or own != system.nmodes
-    ]
-
-
-def resting_loops(
-    loops: list[LinearLoop],
-    system: SwitchedSystem,
-    controller: Controller,
-    reference: Array | None,
-) -> list[LinearLoop]:
-    """Those that can rest. A wrong model may do so in another mode than the plant."""
-    resting = [loop for loop in loops if _can_rest(loop, system, controller)]
-    model = interface_of(controller).model or system
-    if interface_of(controller).nmodes != system.nmodes or _same(model, system):
-        return resting
-    places = {loop.mode: loop.rest.state for loop in resting if loop.rest}
-    for i, j in permutations(range(system.nmodes), 2):
-        loop = LinearLoop(system, controller, i, j, reference)
-        if loop.rest and _can_rest(loop, system, controller):
-            known = i in places and np.allclose(loop.rest.state, places[i], 1e-6, 0)
-            resting += [] if known else [loop]
-    return resting
-
-
-def _same(model: SwitchedSystem, system: SwitchedSystem) -> bool:
-    one, other = system_parts(model), system_parts(system)
-    return model.law is system.law and all(
-        np.array_equal(getattr(one, name), getattr(other, name))
-        for name in ("A", "B", "C", "D", "offsets")
-    )
-
-
-def _can_rest(loop: LinearLoop, system: SwitchedSystem, controller: Controller) -> bool:
-    """Whether the laws and the limits let the loop stay at a mode's equilibrium."""
-    rest = loop.rest
-    return (
-        rest is not None
-        and _lasts(system, loop.mode, rest.state)
-        and _keeps_to(controller, loop.own_mode, rest.prediction[None], rest.command[None])
-    )
-
-
-def _lasts(system: SwitchedSystem, mode: int, x: Array) -> bool:
-    try:
-        return system_parts(system).switching.select(x, mode) == mode
-    except ValueError:  # a gap in the law
-        return False
-
-
-def _on_border(system: SwitchedSystem, loop: LinearLoop) -> bool:
-    """Whether a loop may rest where its mode ends, so that no band lies round it."""
-    if loop.rest is None or isinstance(system.law, FunctionLaw):
-        return True
-    region, x = system_parts(system).switching.widened[loop.mode], loop.rest.state
-    return bool((abs(region.values(x)) <= 1e-6 * region.magnitudes(x)).any())
-
-
-def _inside_limits(controller: Controller, commands: Array) -> bool:
-    low, high = controller.limits or (-np.inf, np.inf)
-    return bool(((low < commands) & (commands < high)).all())
-
-
-def _keeps_to(controller: Controller, mode: int, predictions: Any, commands: Array) -> bool:
-    """Whether rows of predictions are all in a mode, and of commands inside the limits."""
-    model = interface_of(controller).model
-    return _inside_limits(controller, commands) and (
-        model is None
-        or model.law is None
-        or all(_lasts(model, mode, x) for x in predictions)
-    )
+_ON_LIMIT = 1e-8  # of a command's range
 
 
 class _Hush:
@@ -134,17 +53,15 @@ class Trials:
         controller: Controller,
         x: Array,
         reference: Array | None,
-        resting: list[LinearLoop],
+        rests: Rests,
     ) -> None:
-        self._system, self._controller, self._resting = system, controller, resting
+        self._system, self._controller, self._rests = system, controller, rests
         self._x, self._reference = x, reference
         self.stops: dict[float, str | None] = {}  # for each delay, why it had no verdict
         self.undecided: list[float] = []  # delays whose longest run was still on its way
-        # Modes that share a point of rest may steady each other, by switching round it.
-        places = [loop.rest.state for loop in resting if loop.rest]
-        self._apart = bool(places) and not any(
-            np.allclose(a, b, 1e-6, 0) for k, a in enumerate(places) for b in places[:k]
-        )
+        self.saturated: list[float] = []  # those that left every command on a limit
+        self.limited: set[int] = set()  # the inputs that a run which settled left on one
+        self.model_drifts = False  # in some run that settled
 
     def settles(self, delay: float, durations: list[float]) -> bool:
         """The verdict of the first run that is long enough for one."""
@@ -152,25 +69,53 @@ class Trials:
             run = self._run(delay, duration)
             if run is None:
                 return False
-            quarters = _quarters(run.x if self._system.nstates else run.u)
-            second, third, last = np.ptp(quarters, axis=2).max(axis=0)
-            if last < _AT_REST:
-                return not _runs_away(run_details(run).predictions)
-            # Once it has stopped switching, its mode decides, however slow the decay.
-            staying = [loop for loop in self._resting if self._stays_in(loop, run)]
-            verdicts = {loop.is_stable(delay) for loop in staying}
-            if len(verdicts) == 1:  # in a band, a model might be in either of two modes
-                return verdicts.pop()
-            if self._apart and not any(loop.is_stable(delay) for loop in self._resting):
-                return False
-            shrinks = last < third < second and last < _DECLINE * second
-            if self._circles_its_rest(run):
-                return shrinks
-            # Elsewhere, a swing also shrinks on its way to a limit cycle.
-            if not (shrinks or _drifts(quarters)):
-                return False
-        self.undecided.append(delay)
-        return shrinks
+            verdict, final = self._judge(run, delay)
+            if final:
+                break
+        else:
+            self.undecided.append(delay)
+        return verdict and self._rests_under_feedback(run, delay)
+
+    def slew_time(self, delay: float, duration: float) -> float:
+        """How long the rate limits take over the commands' range in one run."""
+        rates = self._controller.rate_limits
+        if rates is None or (run := self._run(delay, duration)) is None:
+            return 0.0
+        speeds = np.minimum(-rates[0], rates[1])
+        moving = speeds > 0
+        return float((np.ptp(run.u[moving], axis=1) / speeds[moving]).max(initial=0))
+
+    def _judge(self, run: SwitchedResponse, delay: float) -> tuple[bool, bool]:
+        """Whether a run seems to settle, and whether a longer one would say the same."""
+        rests = self._rests
+        quarters = _quarters(run.x if self._system.nstates else run.u)
+        second, third, last = np.ptp(quarters, axis=2).max(axis=0)
+        if last < _AT_REST:
+            return not _runs_away(run_details(run).predictions), True
+        # Once it has stopped switching, its mode decides, however slow the decay.
+        staying = [loop for loop in rests.loops if self._stays_in(loop, run)]
+        verdicts = {loop.is_stable(delay) for loop in staying}
+        if len(verdicts) == 1:  # in a band, a model might be in either of two modes
+            return verdicts.pop(), True
+        if rests.all_unstable(delay):
+            return False, True
+        shrinks = bool(last < third < second and last < _DECLINE * second)
+        if self._circles_its_rest(run):
+            return shrinks, True
+        # Elsewhere, a swing also shrinks on its way to a limit cycle.
+        return shrinks, not (shrinks or _drifts(quarters))
+
+    def _rests_under_feedback(self, run: SwitchedResponse, delay: float) -> bool:
+        """Of a run that settled. With every command on a limit, the loop is open."""
+        low, high = self._controller.limits or (-np.inf, np.inf)
+        commands, slack = run.u.T[-_POINTS // 8 :], _ON_LIMIT * np.ptp(run.u, axis=1)
+        limited = ((commands <= low + slack) | (commands >= high - slack)).all(axis=0)
+        if limited.all():
+            self.saturated.append(delay)
+            return False
+        self.limited.update(np.flatnonzero(limited & (low < high)).tolist())
+        self.model_drifts |= _drifts_alone(run)
+        return True
 
     def _circles_its_rest(self, run: SwitchedResponse) -> bool:
         """Whether the second half kept inside the limits, to modes that meet at rest.
@@ -178,11 +123,10 @@ class Trials:
         The loop then looks the same at every scale, so a decay goes on.
         """
         half = _POINTS // 2
-        modes = [loop.mode for loop in self._resting if _on_border(self._system, loop)]
         return bool(
-            not self._apart
-            and np.isin(run.modes[half:], modes).all()
-            and _inside_limits(self._controller, run.u.T[half:])
+            not self._rests.apart
+            and np.isin(run.modes[half:], self._rests.modes_on_border).all()
+            and inside_limits(self._controller, run.u.T[half:])
         )
 
     def _run(self, delay: float, duration: float) -> SwitchedResponse | None:
@@ -210,7 +154,7 @@ class Trials:
             bool((run.modes[half:] == loop.mode).all())
             and not (run.switch_times > run.t[half]).any()
             and not (run.sliding_intervals > run.t[half]).any()
-            and _keeps_to(
+            and keeps_to(
                 self._controller,
                 loop.own_mode,
                 () if predictions is None else predictions.T[half::37],
@@ -225,6 +169,18 @@ def _runs_away(model: Array | None) -> bool:
         return False
     *_, third, last = np.ptp(model.reshape(len(model), 4, -1), axis=2).max(axis=0)
     return bool(last > 1e-6 * abs(model).max() and last * _DECLINE > third)
+
+
+def _drifts_alone(run: SwitchedResponse) -> bool:
+    """Whether a controller's model keeps moving one way while the plant is at rest."""
+    model = run_details(run).predictions
+    if model is None or not np.ptp(model, axis=1).any():
+        return False
+    plant = _quarters(run.x if len(run.x) else run.u)
+    steps = np.diff(_quarters(model).mean(axis=2), axis=1)
+    return bool(
+        np.ptp(plant[:, -1], axis=1).max() < 1e-3 and (abs(steps) > 0.1).all(1).any()
+    )
 
 
 def _drifts(quarters: Array) -> bool:

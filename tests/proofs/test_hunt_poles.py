@@ -46,7 +46,7 @@ def hunt_linear(seed):
 
 
 def switched_case(seed):
-    """A plant, a maker of its controller on a wrong model, and a set point near a border."""
+    """A plant, a maker of controllers on a wrong model, and a set point near a border."""
     rng, kind = np.random.default_rng(seed), LOCAL_KINDS[seed % len(LOCAL_KINDS)]
     n, dt, reference = rng.integers(1, 3), 0.1, rng.normal()
     As = -np.eye(n) + 0.4 * rng.normal(size=(2, n, n))
@@ -64,11 +64,19 @@ def switched_case(seed):
             ct.ss(off(A), off(B), np.eye(1, n), 0) for A, B in zip(As, Bs, strict=True)
         ]
         law = sd.Threshold(np.eye(n)[0], off(level), band)
-        return sd.SwitchedSystem(modes, law, off(0.73), offsets=off(offsets))
+        return sd.SwitchedSystem(
+            modes,
+            law,
+            off(0.73),
+            offsets=off(offsets),
+            output_offsets=0.1 * error * np.ones((2, 1)),
+        )
 
     plant, model, load = system(0), system(0.15), bool(rng.integers(2))
     gains = [ct.lqr(mode, np.eye(n), 1)[0] for mode in model.modes]
     pi, options = ct.tf([0.4, 0.3], [1, 0]), {"limits": [None, 1, 5][rng.integers(3)]}
+
+    options["rate_limits"] = [None, 0.5][rng.integers(2)]
 
     def make(first_estimate=0):
         if kind == "pi":
@@ -133,7 +141,7 @@ def hunt_local(seed):
 
 @pytest.mark.parametrize("first", range(len(KINDS)), ids=KINDS)
 def test_eigenvalues_bear_out_each_claim_on_a_linear_loop(first):
-    outcomes = [hunt_linear(first + len(KINDS) * k) for k in range(2)]
+    outcomes = [hunt_linear(first + len(KINDS) * k) for k in range(3)]
     assert "proved" in outcomes and "missed" not in outcomes
 
 
@@ -143,10 +151,10 @@ def test_runs_bear_out_each_local_claim(first):
 
 
 def test_the_hunt_catches_a_prediction_that_leaves_its_mode(monkeypatch):
-    assert hunt_local(54) == "none"
+    assert hunt_local(84) == "none"
     monkeypatch.setattr(linearisation, "_lack_in_model", lambda *arguments: None)
     with pytest.raises(AssertionError):
-        hunt_local(54)
+        hunt_local(84)
 
 
 if __name__ == "__main__":

@@ -145,6 +145,24 @@ def test_a_prediction_that_visits_another_mode_and_comes_back_is_refused():
     assert certify(0.201) and "model to stay strictly inside" in certify(0.199).reason
 
 
+def test_disturbances_are_zero_and_a_sensors_offset_moves_the_rest():
+    windy = ct.ss(-1, [[1, 5]], 1, 0, inputs=["push", "wind"])
+    plant = sd.SwitchedSystem(windy, delay=1, disturbances="wind", output_offsets=[0.5])
+    calm = sd.SwitchedSystem(mode(-1), delay=1)
+    found, plain = (
+        sd.certify(system, sd.SmithPredictor(system, 0.1 * PI, 0.1, **more), reference=2)
+        for system, more in ((plant, {"measured": "wind"}), (calm, {}))
+    )
+    assert found.decay_rate == pytest.approx(plain.decay_rate)
+    assert "x = [1.5], u = [1.5]" in words(found)
+
+
+def test_rate_limits_make_the_claim_local_and_must_allow_both_ways():
+    pi = sd.OutputFeedback(PI, 1, rate_limits=5)
+    assert "locally" in sd.certify(HEATER, pi).reason
+    assert "rate_limits" in sd.certify(HEATER, pi.replace(rate_limits=(0, 5))).reason
+
+
 def test_a_function_law_is_refused_by_name():
     plant = sd.SwitchedSystem([mode(-1)] * 2, sd.FunctionLaw(lambda x: x[0] > 1, 2), 0.1)
     assert "FunctionLaw" in sd.certify(plant, sd.StateFeedback(plant, 1, 0.1)).reason

@@ -85,7 +85,8 @@ def test_the_constants_of_a_scalar_loop_are_the_lemmas():
 
 def test_a_long_delay_overflows_nothing(certificate):
     long = sd.certify(SYSTEM.replace(delay=1e4), GAINS)
-    growth = sum(np.linalg.norm(M, 2, (1, 2)).max() for M in (SYSTEM._A, CLOSED)) + 0.5
+    free = [each.A for each in SYSTEM.modes]
+    growth = sum(np.linalg.norm(M, 2, (1, 2)).max() for M in (free, CLOSED)) + 0.5
     assert long.log10_constants["rho"] == pytest.approx(growth * 1e4 / np.log(10), rel=1e-3)
     assert long.rho == np.inf and long.xi == certificate.xi
     assert "inf" not in str(long)

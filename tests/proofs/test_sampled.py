@@ -190,6 +190,20 @@ def test_limits_make_the_claim_local_and_are_not_reached_within_its_radius():
     assert -2 < inside.inputs.min() < -0.5 and outside.states[0, -1] > 100
 
 
+def test_rate_limits_are_not_reached_within_the_radius_and_ruin_the_loop_outside():
+    controller = sd.PredictorFeedback(SCALAR, 3, 0.05, rate_limits=(-4, 9))
+    certificate = sd.certify(SCALAR, controller)
+    assert "locally" in certificate.reason and "is within 0.1 of" in words(certificate)
+    start, history = 0.9 * local_radius(certificate), [[0] * 9 + [0.005]]
+    limited, free = (
+        sd.closed_loop_response(SCALAR, each, 9, start, input_history=history)
+        for each in (controller, controller.replace(rate_limits=None))
+    )
+    assert limited.inputs == pytest.approx(free.inputs, abs=1e-12)
+    assert sd.closed_loop_response(SCALAR, controller, 9, 5).states[0, -1] > 100
+    assert "one way" in sd.certify(SCALAR, controller.replace(rate_limits=(0, 1))).reason
+
+
 def test_the_radius_of_a_motor_in_si_units_is_near_the_true_one():
     A, B = [[0, 1, 0], [0, -0.05, 1500], [0, -60, -2400]], [[0], [0], [2000]]
     motor = sd.SwitchedSystem(mode(A, B), delay=0.0043)

@@ -1,4 +1,5 @@
 import pickle
+from contextlib import nullcontext
 
 import control as ct
 import numpy as np
@@ -314,3 +315,72 @@ def test_a_model_that_diverges_behind_a_limit_is_not_settling():
     )
     with pytest.warns(RuntimeWarning, match="does not settle"):
         assert np.isnan(sd.delay_margin(plant, smith, reference=1)).all()
+
+
+HEATER = sd.SwitchedSystem(
+    ct.ss(-1 / 146.6, 0.698 / 146.6, 1, 0), delay=16.6, offsets=[20.9 / 146.6]
+)
+
+
+@pytest.mark.parametrize("reference", [None, 20.9, 120])
+def test_resting_on_a_limit_gives_no_margin(reference):
+    harsh = sd.OutputFeedback(63.2 * ct.tf([133, 1], [133, 0]), 1, limits=(0, 100))
+    with pytest.warns(RuntimeWarning, match="every command on a limit.*reference="):
+        assert np.isnan(sd.delay_margin(HEATER, harsh, 50, reference=reference)).all()
+
+
+def test_a_set_point_within_the_limits_gives_the_linear_margin():
+    C = 63.2 * ct.tf([133, 1], [133, 0])
+    _, phase, _, crossover = ct.margin(C * ct.tf(0.698, [146.6, 1]))
+    harsh = sd.OutputFeedback(C, 1, limits=(0, 100))
+    highest = sd.delay_margin(HEATER, harsh, 50, reference=50).highest
+    assert highest == pytest.approx(np.radians(phase) / crossover - 0.5, rel=0.01)
+
+
+def test_one_input_on_a_limit_leaves_the_margin_of_the_other_with_a_warning():
+    mode = ct.ss(np.diag([-1, 0]), np.eye(2), np.eye(2), 0)
+    plant = sd.SwitchedSystem(mode, delay=0.5, offsets=[[3, 0]])
+    controller = sd.StateFeedback(plant, np.diag([9, 1]), 0.02, limits=1)
+    with pytest.warns(RuntimeWarning, match=r"inputs \[0\] come to rest on a limit"):
+        highest = sd.delay_margin(plant, controller, [2, 0.1]).highest
+    assert highest == pytest.approx(np.pi / 2 - 0.01, rel=0.01)
+
+
+@pytest.mark.parametrize("leak", [0, 0.3])
+def test_a_smith_model_with_an_integrating_mode_gets_that_modes_margin(leak):
+    def system(k, level):
+        modes = [ct.ss(-0.69, 0.87 * k, 1, 0), ct.ss(0, 1.12 * k, 1, 0)]
+        offsets = [0.69 * level - leak, -leak]
+        return sd.SwitchedSystem(modes, sd.Threshold(1, level), 1, offsets=offsets)
+
+    C = ct.tf([0.61, 0.168], [1, 0])
+    plant, model = system(1, 1), system(1.2, 1.2)
+    with pytest.warns(UserWarning, match="integrator"):
+        alone = sd.SmithPredictor(sd.SwitchedSystem(model.modes[1], delay=1), C, 0.05)
+    linear = sd.delay_margin(sd.SwitchedSystem(plant.modes[1], delay=1), alone).highest
+    smith = sd.SmithPredictor(model, C, 0.05, limits=1.5)
+    with pytest.warns(RuntimeWarning, match="model drifts") if leak else nullcontext():
+        found = sd.delay_margin(plant, smith, reference=5).highest
+    assert found == pytest.approx(linear, rel=0.01)
+
+
+def test_a_set_point_on_a_jump_warns_and_one_beside_it_does_not():
+    plant = tank((-0.2, -0.6), (1, 1), 0, 0.4)
+    controller = sd.PredictorFeedback(plant, [1, 2], 0.05)
+    with pytest.warns(RuntimeWarning, match=r"rest at \[1.0\].*field jumps"):
+        sd.delay_margin(plant, controller, reference=1)
+    assert "jumps" not in str(sd.delay_margin(plant, controller, reference=2))
+
+
+def test_a_limit_cycle_through_a_rate_limit_is_not_settling():
+    plant = first_order(0, delay=0.3)
+    controller = sd.StateFeedback(plant, 1, 0.05, rate_limits=0.1)
+    near = sd.delay_margin(plant, controller, 1e-3).highest
+    assert near == pytest.approx(np.pi / 2 - 0.025, rel=2e-3)
+    lowest, far = sd.delay_margin(plant, controller, 3)
+    for factor, swings in ((0.97, False), (1.03, True)):
+        run = sd.closed_loop_response(
+            plant.replace(delay=factor * far), controller, 3000, 3
+        )
+        assert (np.ptp(run.x[0, -2000:]) > 1e-3) == swings
+    assert lowest == 0 and far < 0.9 * near

@@ -125,14 +125,17 @@ class CharacteristicMatrix:
         loop, own, n = self.loop, self.loop.controller, len(self.loop.A)
         arrivals = self.arrivals(np.zeros(1))
         matrix = self.at(np.zeros(1), arrivals)[0].real
-        constant = np.r_[self._tick[:, -1], self._rows[:, 0]]
+        read = self._rows[:, own.measured] @ loop.output_offset
+        constant = np.r_[self._tick[:, -1], self._rows[:, 0] + read]
         inverse = np.linalg.inv(matrix)
         point = inverse @ constant
         rounding = self.on_circle(0).rounding(arrivals)[0] @ abs(point)
+        rounding += 1e-13 * (abs(constant) + np.pad(abs(read), (n, 0)))
         error = 100 * abs(inverse) @ (abs(matrix @ point - constant) + rounding)
         x, memory, u, one = np.split(np.eye(self.size + 1), [n, self.order, self.size])
         past = own.past_gains(np.zeros(1))[0] @ u
-        columns = np.r_[one, memory, loop.C @ x + loop.D @ u, past]
+        reading = loop.C @ x + loop.D @ u + loop.output_offset[:, None] * one
+        columns = np.r_[one, memory, reading, past]
         point, error = np.r_[point, 1], np.r_[error, 0]
         return RestingPoint(
             *(

@@ -36,13 +36,9 @@ class Linearisation(NamedTuple):
     rest: RestingPoint | None  # None if it has a pole at 1
 
 
-def rate_limits_of(controller: Controller) -> Any:
-    return getattr(controller, "rate_limits", None)
-
-
 def has_limits(controller: Controller) -> bool:
     """Whether the command or its rate has a bound."""
-    bounds = controller.limits, rate_limits_of(controller)
+    bounds = controller.limits, controller.rate_limits
     return any(pair is not None and np.isfinite(pair).any() for pair in bounds)
 
 
@@ -113,7 +109,7 @@ def _lack_of_room(
             f"[{', '.join(f'{u:.6g}' for u in rest.command.tidy())}]; widen them, or "
             "give another reference"
         )
-    rates = rate_limits_of(controller)
+    rates = controller.rate_limits
     if rates is not None and not ((rates[0] < 0) & (rates[1] > 0)).all():
         return "rate_limits that let each command move both ways"
     model = interface_of(controller).model

@@ -57,6 +57,7 @@ def _difference(system: SwitchedSystem, model: SwitchedSystem, outputs: bool) ->
     }
     if outputs:
         parts |= {"C": (true.C, believed.C), "D": (true.D, believed.D)}
+        parts["output offset"] = true.output_offsets, believed.output_offsets
     for name, (one, other) in parts.items():
         if not np.array_equal(one, other):
             return name

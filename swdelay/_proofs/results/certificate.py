@@ -190,9 +190,8 @@ class Certificate:
         True
         """
         if not self.log10_constants or self._loop is None or self._function is None:
-            raise ValueError(
-                f"this certificate has no Lyapunov function to trace. {self.reason}"
-            )
+            lack = "Lyapunov function" if self.holds else "proof"
+            raise ValueError(f"this certificate has no {lack} to trace. {self.reason}")
         return trace_response(response, self._loop, self._function, self.log10_constants)
 
     def __repr__(self) -> str:
