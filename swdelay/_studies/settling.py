@@ -74,6 +74,7 @@ class Trials:
                 break
         else:
             self.undecided.append(delay)
+        assert run is not None
         return verdict and self._rests_under_feedback(run, delay)
 
     def slew_time(self, delay: float, duration: float) -> float:

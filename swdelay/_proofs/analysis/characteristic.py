@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from ..._base import Array
+from ..._base import Array, Indices
 from ..._base import checks as check
 from ..._control import LinearLoop
 from ..._model import split
@@ -40,8 +40,8 @@ class RestingPoint(NamedTuple):
 class Arrivals(NamedTuple):
     """How the commands reach the plant, for each of several delays."""
 
-    whole: Array  # (delay, 1, input): samples in the delay
-    ages: Array  # likewise, of the command that a reading feels through D
+    whole: Indices  # (delay, 1, input): samples in the delay
+    ages: Indices  # likewise, of the command that a reading feels through D
     late: Array  # (delay, state, input): what the newer command of a tick does
     early: Array  # and the older
 
@@ -91,9 +91,8 @@ class CharacteristicMatrix:
         held = expm(self._generator * (loop.dt - distinct)[:, None, None])[:, :n, n:-1]
         late = held[which.reshape(whole.shape), :, np.arange(m)].swapaxes(1, 2)
         ages = np.maximum(whole + (fraction > 0), 1)
-        return Arrivals(
-            1.0 * whole[:, None], 1.0 * ages[:, None], late, self._tick[:, n:-1] - late
-        )
+        whole, ages = whole[:, None], ages[:, None]
+        return Arrivals(whole, ages, late, self._tick[:, n:-1] - late)
 
     def at(self, p: Any, arrivals: Arrivals) -> Any:
         """(point, size, size): Delta at each z = exp(p), with that point's delay."""
@@ -157,7 +156,7 @@ class CircleBounds:
         self._taps = abs(taps).sum(axis=0), (ages[:-1] * abs(taps)).sum(axis=0)
         self._steps = abs(steps).sum(axis=0), (ages * abs(steps)).sum(axis=0)
 
-    def _weight(self, ages: Array) -> Array:
+    def _weight(self, ages: Array | Indices) -> Array:
         """A bound on |z^-k| for every k up to these ages."""
         return np.exp(max(-self._growth, 0) * ages)
 

@@ -1,6 +1,7 @@
 """Reasons for which no search is begun."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._control import Controller, PredictorFeedback, StateFeedback
 from ..._model import (
@@ -48,7 +49,7 @@ def cause_of_inexact_prediction(
 def _difference(system: SwitchedSystem, model: SwitchedSystem, outputs: bool) -> str | None:
     """The first part in which a model differs from the plant, of those that matter."""
     true, believed = system_parts(system), system_parts(model)
-    parts = {
+    parts: dict[str, tuple[ArrayLike, ArrayLike]] = {
         "delay": (true.delays, believed.delays),
         "output_delay": (true.output_delay, believed.output_delay),
         "A": (true.A, believed.A),

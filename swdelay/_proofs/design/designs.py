@@ -196,7 +196,9 @@ def _find_gains(
             report()
             rates.append(certificate.decay_rate or 0)
             if rates[-1] >= rate:
-                found.append((len(certificate.sliding), search.cost(gains), certificate))
+                found.append(
+                    (len(certificate.sliding or ()), search.cost(gains), certificate)
+                )
                 if not certificate.sliding:
                     break
         return min(found, key=lambda entry: entry[:2])[2] if found else None
@@ -293,7 +295,7 @@ def design_switching(
         if not certificate.sliding:
             break
     if found:
-        return _design(min(found, key=lambda each: len(each.sliding)), sign)
+        return _design(min(found, key=lambda each: len(each.sliding or ())), sign)
     best, high = 0.0, rate
     for _ in range(7):
         middle = (best + high) / 2 if best else high / 4
