@@ -13,6 +13,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import swdelay as sd
+from swdelay._model import law_parts
 
 LAWS = ("max", "min", "threshold", "ellipsoidal", "quadrants", "overlap")
 
@@ -82,7 +83,7 @@ def run_without_band(system, gains, states, duration, steps):
     z = np.c_[states, np.ones(len(states))]
     for _ in range(steps):
         modes = np.zeros(len(z), dtype=int)
-        for mode, region in enumerate(system.law._plain):
+        for mode, region in enumerate(law_parts(system.law).plain):
             modes[region.contains(z[:, :-1])] = mode
         z = np.einsum("kij,kj->ki", jumps[modes], z)
     return z[:, :-1]

@@ -172,10 +172,11 @@ def test_a_dask_cluster_does_the_work():
         plant = sd.SwitchedSystem(ct.ss(0, 1, 1, 0), delay=delay)
         return sd.open_loop_response(plant, 2 * delay, -gain, 1).outputs[-1]
 
-    loopback = {"host": "127.0.0.1", "dashboard_address": None}
+    loopback = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
     with (
         distributed.LocalCluster(
             n_workers=1,
+            processes=False,  # TestOnWorkers has paid for those
             threads_per_worker=2,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             **loopback,
