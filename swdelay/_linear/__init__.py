@@ -1,17 +1,23 @@
-"""Linear systems with delays: algebra, frequency response, poles, margins and steps."""
+"""Linear systems with exact delays: algebra, frequency response, poles, margins and steps.
 
-from .asking import asking_function
+Start at `realisation.py`, which has the one form that they all take.
+"""
+
+from . import handover
+from .conversions import behind_input_delays
 from .grid import log_grid, refine
-from .response import ExactResponse, Resolvent, mode_response
+from .margins import Margins
+from .operands import behind
+from .realisation import Realisation
+from .resolvent import Resolvent
+from .response import ExactResponse, read_frequencies
+from .system import DelaySystem, LinearSystem, delay, feedback, realisation_of
+from .time_responses import Named
 from .transfer_functions import realise
+
+handover.install()
 
 # All that the layers above may use.
 __all__ = [
-    "ExactResponse",
-    "Resolvent",
-    "asking_function",
-    "log_grid",
-    "mode_response",
-    "realise",
-    "refine",
+    "DelaySystem", "ExactResponse", "LinearSystem", "Margins", "Named", "Realisation", "Resolvent", "behind", "behind_input_delays", "delay", "feedback", "log_grid", "read_frequencies", "realisation_of", "realise", "refine",
 ]

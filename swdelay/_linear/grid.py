@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base import Array
 from .._base import checks as check
+from .formulas import Formula
 
 Gains = Callable[[Any], Any]  # from (point,) values of s to (point, output, input) gains
 
@@ -25,7 +26,7 @@ _CHUNK = 2048  # points at a time, to bound the memory
 def in_chunks(function: Callable[[Any], Any], points: Any) -> Any:
     """A function of an array of points, taken a few at a time."""
     starts = range(0, max(len(points), 1), _CHUNK)
-    with np.errstate(divide="ignore", invalid="ignore"):  # at a pole
+    with np.errstate(all="ignore"):  # at a pole
         return np.concatenate([function(points[k : k + _CHUNK]) for k in starts])
 
 
@@ -35,6 +36,7 @@ def refine(
     rough: Callable[[Array, Any], Any],
     parts: int,
     finest: float,
+    mend: str = "use a longer dt",
 ) -> tuple[Array, Any]:
     """Cut the intervals that are `rough` into parts, until none is. Gives the values too.
 
@@ -51,7 +53,7 @@ def refine(
         if not cut.any():
             return points, values
         count = len(points) + parts * cut.sum()
-        check.at_most(count, 4 * 10**6, "frequencies needed", "use a longer dt")
+        check.at_most(count, 4 * 10**6, "frequencies needed", mend)
         new = (
             points[:-1][cut] + np.outer(np.arange(1, parts) / parts, widths[cut])
         ).ravel()
@@ -94,10 +96,9 @@ def past_the_ends(gains: Gains, omega: Array, highest: float) -> Array:
     return omega
 
 
-def default_grid(
-    gains: Gains, poles: Any, lag: float, highest: float, covered: float = 0
-) -> Array:
+def default_grid(formula: Formula, covered: float = 0) -> Array:
     """The user's own frequencies, if any, reach up to `covered`."""
+    gains, poles, lag, highest = formula.at, formula.landmarks, formula.lag, formula.highest
 
     def values(omega: Array) -> Any:
         return gains(1j * omega).reshape(len(omega), -1)
@@ -116,7 +117,7 @@ def default_grid(
         omega = omega[np.r_[np.diff(omega) > ON_AXIS / 10 * omega[1:], True]]
     sizes = abs(in_chunks(values, omega))
     noise = 1e-9 * min(np.median(sizes.max(axis=1)), 1)
-    omega, found = refine(omega, values, rough, 2, 100 * ON_AXIS)
+    omega, found = refine(omega, values, rough, 2, 100 * ON_AXIS, "give your own omega")
     return omega[np.isfinite(found).all(axis=1)]
 
 
@@ -153,6 +154,6 @@ def _band(
             check.warn(
                 f"the gain crosses 1 beyond {high:.4g} rad/s, where the frequencies end "
                 f"after {_TURNS[1]} turns of the delay, so ct.margin and ct.nyquist_plot "
-                "will miss that; give frequency_response your own omega"
+                "will miss that; use .margins(), or give frequency_response your own omega"
             )
     return low, high

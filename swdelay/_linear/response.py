@@ -1,234 +1,332 @@
-"""Frequency responses with exact delays, which stay exact when they are combined."""
+"""Frequency data that knows its formula, so it stays exact between points and in algebra."""
 
-import operator
-from collections.abc import Callable
-from functools import cached_property, partial
-from math import prod
-from numbers import Real
-from typing import Any
+from functools import cached_property, reduce
+from typing import Any, NoReturn
 
 import control as ct
 import numpy as np
-from scipy.linalg import matrix_balance, schur
+from numpy.typing import ArrayLike
 
 from .._base import Array
 from .._base import checks as check
-from .asking import asked_for_margins, asking_function
-from .grid import ON_AXIS, Gains, default_grid, in_chunks, past_the_ends
+from . import formulas
+from .formulas import Formula, Operation
+from .grid import default_grid
+from .limits import evaluate
+from .margins import Margins, bandwidth, find_margins
+from .operands import gain, read_rational, smallest
+from .realisation import Realisation
 
-_ARC = 12  # points that a Nyquist contour spends on each quarter circle
-_NYQUIST = "nyquist_plot", "nyquist_response"
-
-
-class Resolvent:
-    """C (x I - A)^-1 B at many x, in Schur's form: no cubic work for each point."""
-
-    def __init__(self, A: Array, C: Array) -> None:
-        A, (scales, _) = matrix_balance(A, permute=False, separate=True)
-        self._T, basis = schur(A, output="complex")
-        self._into, self._out = basis.conj().T / scales, (C * scales) @ basis
-        self.poles = np.diag(self._T)
-
-    def __call__(self, x: Any, B: Any) -> Any:
-        """B is (state, input), or has one such for each point."""
-        B = np.broadcast_to(B, (len(x), *B.shape[-2:]))
-        X = np.tensordot(self._into, B, (1, 1))
-        flat = X.reshape(len(X), len(x) * B.shape[2])
-        for k in reversed(range(len(X))):
-            flat[k] += self._T[k, k + 1 :] @ flat[k + 1 :]
-            X[k] /= (x - self.poles[k])[:, None]
-        return np.tensordot(self._out, X, 1).swapaxes(0, 1)
+_Data = ct.FrequencyResponseData
 
 
-class ExactResponse(ct.FrequencyResponseData):
-    """Frequency data that knows its formula, so it is exact between its points too.
+def read_frequencies(omega: ArrayLike) -> Array:
+    """The user's frequencies, sorted."""
+    points = check.array(omega, "omega")
+    if not (points.size and check.is_flat(points)) or points.min() < 0:
+        raise ValueError(
+            "omega must be a list of frequencies in rad/s, none of them negative, got "
+            + np.array2string(points, threshold=6)
+        )
+    return np.sort(points.ravel())
 
-    `poles` are in the s plane, `lag` is the longest delay, and `highest` is where a
-    sampled loop's response begins to repeat.
+
+class ExactResponse(_Data):
+    """A formula, and frequencies at which python-control may read it as data.
+
+    The data are computed when they are first read, so python-control's constructor is not
+    called, and the attributes that it would set are given here.
     """
 
-    _borrowed_grid = False  # a result keeps its source's, so that the two can be combined
+    dt = 0
+    state_index: Any = {}  # noqa: RUF012
+    plot_phase = title = _ifunc = _repr_format = None
+    plot_type, return_magphase, _return_singvals = "bode", True, False
+    __array_ufunc__ = None  # so that array * system comes here
 
-    def __init__(
-        self,
-        gains: Gains,
-        omega: Array | None,
-        poles: Any,
-        lag: float,
-        highest: float = np.inf,
-        **names: Any,
-    ) -> None:
-        self._gains, self._undamped = gains, None
-        self._poles, self._lag, self._highest = poles, lag, highest
-        if omega is None:
-            omega = default_grid(gains, poles, lag, highest)
-            on_axis = (abs(poles.real) < ON_AXIS * poles.imag) & (poles.imag > omega[0])
-            self._undamped = poles.imag[on_axis & (poles.imag < omega[-1])]
-        super().__init__(self._at(1j * omega), omega, dt=0, return_magphase=True, **names)
+    _formula: Formula
+    _own_omega: Array | None = None  # if the user chose the frequencies
+    _source: "ExactResponse | None" = None  # whose default frequencies it shares
+    _is_system = False  # then its algebra must give causal systems
 
-    def __getattribute__(self, name: str) -> Any:
-        if name in ("omega", "frdata") and asked_for_margins() and self.issiso():
-            return self._for_margins[name]
-        if (
-            name in ("omega", "eval")
-            and self._borrowed_grid
-            and asking_function() in _NYQUIST
-        ):
-            return getattr(self._on_own_grid, name)
-        return super().__getattribute__(name)
+    def __init__(self, formula: Formula, omega: Array | None = None, **names: Any) -> None:
+        p, m = formula.shape
+        names = {"inputs": m, "outputs": p} | {k: v for k, v in names.items() if v is not None}
+        named = ct.InputOutputSystem(**names)
+        if (named.noutputs, named.ninputs) != (p, m):
+            raise ValueError(
+                f"inputs and outputs must name {m} and {p} signals, got "
+                f"{named.ninputs} and {named.noutputs}"
+            )
+        vars(self).update(vars(named), _formula=formula, _own_omega=omega, dt=0)
 
-    @cached_property
-    def _on_own_grid(self) -> "ExactResponse":
-        return ExactResponse(self._gains, None, self._poles, self._lag, self._highest)
+    @property
+    def sysname(self) -> str:
+        return vars(self).get("sysname", self.name)
+
+    @sysname.setter
+    def sysname(self, name: str) -> None:
+        vars(self)["sysname"] = name
 
     @cached_property
-    def _for_margins(self) -> dict[str, Any]:
-        """Points round every crossover, even those that no plot's axis could hold."""
-        own, highest = vars(self)["omega"], self._highest
-        omega = default_grid(self._gains, self._poles, self._lag, highest, own[-1])
-        omega = np.r_[omega, own[(own > 1.000001 * omega[-1]) & (own <= highest)]]
-        hair, omega = 1e-15 * omega[0], past_the_ends(self._gains, omega, highest)
-        # A hair off zero, since ct.margin finds an exact hit twice.
-        return {"omega": omega, "frdata": self._at(1j * np.where(omega, omega, hair))}
+    def omega(self) -> Array:
+        """The frequencies of its data, in rad/s."""
+        if self._own_omega is not None:
+            return self._own_omega
+        if self._source is not None:
+            return self._source.omega
+        omega = default_grid(self._formula)
+        # A negative gain at rest is a phase crossover, so it belongs to the data.
+        return np.r_[0, omega] if self.issiso() and self.dcgain() < 0 else omega
+
+    @cached_property
+    def frdata(self) -> Any:
+        """The (output, input, frequency) gains at `omega`."""
+        return np.moveaxis(evaluate(self._formula, 1j * self.omega), 0, 2)
+
+    # Values
+
+    def __call__(self, x: Any = None, squeeze: bool | None = None, **options: Any) -> Any:
+        """The gain at a complex s, or at a list of them."""
+        if x is None:
+            return _Data.__call__(self.frequency_response(), None, squeeze, **options)
+        points = np.asarray(x)
+        if points.dtype.kind not in "iufc" or points.ndim > 1 or not np.isfinite(points).all():
+            raise ValueError(f"s must be a finite number or a list of them, got {x!r:.80}")
+        gains = np.moveaxis(evaluate(self._formula, points.astype(complex).ravel()), 0, 2)
+        gains = gains if points.ndim else gains[..., 0]
+        if squeeze is None:
+            squeeze = ct.config.defaults["control.squeeze_frequency_response"]
+        if squeeze is None and self.issiso():
+            return gains[0, 0]
+        return gains.squeeze() if squeeze else gains
+
+    def eval(self, omega: ArrayLike, squeeze: bool | None = None) -> Any:
+        """The gain at any frequencies."""
+        return self(1j * check.array(omega, "omega"), squeeze)
+
+    def frequency_response(
+        self, omega: ArrayLike | None = None, squeeze: bool | None = None
+    ) -> "ExactResponse":
+        """The exact response at frequencies in rad/s, by default those that suit it."""
+        default = omega is None or omega is vars(self).get("omega")
+        points = self._own_omega if default or omega is None else read_frequencies(omega)
+        response = ExactResponse(self._formula, points, **self._names())
+        response._source, response.squeeze = self, squeeze
+        return response
+
+    def dcgain(self) -> Any:
+        """The gain at s = 0, which is inf with an integrator."""
+        return self(0).real
+
+    def bandwidth(self, dbdrop: float = -3) -> float:
+        """The first frequency at which the gain is `dbdrop` decibels below that at rest."""
+        if not self.issiso():
+            raise ValueError("bandwidth needs one input and one output; pick them as G[i, j]")
+        drop = check.array(dbdrop, "dbdrop")
+        if drop.ndim or drop >= 0:
+            raise ValueError(f"dbdrop must be a negative number of decibels, got {dbdrop!r}")
+        return bandwidth(self._formula, 10 ** (drop.item() / 20))
+
+    def margins(self) -> Margins:
+        """Whether this loop gain is stable under negative unit feedback, and by how much.
+
+        Stability is judged by the closed loop's poles, with those that cancel in the loop
+        gain.
+
+        Examples
+        --------
+        >>> print((ct.tf(0.5, [1, 0]) * sd.delay(1)).margins())
+        Stable: the closed loop settles.
+        Gain margin: a factor from 0 to 3.142
+        Phase margin: 61.35 degrees
+        Delay margin: 2.142 more
+        Peak sensitivity: 1.59
+        """
+        return find_margins(self._formula)
+
+    # Plots
+
+    def bode_plot(self, *args: Any, **options: Any) -> Any:
+        """``ct.bode_plot``, on frequencies that follow the delay's phase."""
+        return ct.bode_plot(self, *args, **options)
+
+    def nyquist_plot(self, *args: Any, **options: Any) -> Any:
+        """``ct.nyquist_plot``, on a contour that goes round the poles on the axis."""
+        return ct.nyquist_plot(self, *args, **options)
+
+    def nichols_plot(self, *args: Any, **options: Any) -> Any:
+        """``ct.nichols_plot``, on frequencies that follow the delay's phase."""
+        return ct.nichols_plot(self, *args, **options)
+
+    # Algebra
 
     def __add__(self, other: Any) -> Any:
-        return self._joined(operator.add, other) or super().__add__(other)
+        return self._join(formulas.SUM, self, other)
+
+    def __radd__(self, other: Any) -> Any:
+        return self._join(formulas.SUM, other, self)
+
+    def __sub__(self, other: Any) -> Any:
+        return self._join(formulas.SUM, self, other, -1)
+
+    def __rsub__(self, other: Any) -> Any:
+        return self._join(formulas.SUM, other, self, -1)
 
     def __mul__(self, other: Any) -> Any:
-        return self._joined(operator.mul, other) or super().__mul__(other)
+        return self._join(formulas.PRODUCT, self, other)
 
     def __rmul__(self, other: Any) -> Any:
-        return self._joined(operator.mul, other) or super().__rmul__(other)
+        return self._join(formulas.PRODUCT, other, self)
 
     def __truediv__(self, other: Any) -> Any:
-        if isinstance(other, ct.TransferFunction | ct.StateSpace) and other.issiso():
-            return self * (1 / ct.tf(other))  # whose poles the grid must know
-        return self._joined(operator.truediv, other) or super().__truediv__(other)
+        return self._join(formulas.QUOTIENT, self, other)
 
     def __rtruediv__(self, other: Any) -> Any:
-        return self._joined(_into, other) or super().__rtruediv__(other)
-
-    def __pow__(self, power: Any) -> Any:
-        if not (isinstance(power, int) and power and self.issiso()):
-            return super().__pow__(power)
-        product = prod([self] * abs(power))
-        return 1 / product if power < 0 else product
-
-    def __getitem__(self, key: Any) -> Any:
-        part = super().__getitem__(key)
-        if not isinstance(part, ct.FrequencyResponseData):
-            return part
-        rows = [self.output_index[name] for name in part.output_labels]
-        columns = [self.input_index[name] for name in part.input_labels]
-        names = {"inputs": part.input_labels, "outputs": part.output_labels}
-        gains = partial(_entries, self._gains, rows, columns)
-        return self._view(gains, self.omega, name=part.name, **names)
+        return self._join(formulas.QUOTIENT, other, self)
 
     def __neg__(self) -> Any:
-        return self * -1
+        return -1 * self
 
-    def feedback(self, other: Any = 1, sign: float = -1) -> Any:
-        """The closed loop, with `other` in its return path."""
-        back = other * -sign  # python-control's own method ignores the sign
-        return self._joined(_closed, back) or super().feedback(back)
+    def __pow__(self, power: int) -> Any:
+        if not isinstance(power, int | np.integer) or abs(power) > check.MAX_STATES:
+            raise ValueError(
+                f"the power must be a whole number up to {check.MAX_STATES} in size, got "
+                f"{power!r}; for a part of a delay, use sd.delay"
+            )
+        if self.ninputs != self.noutputs:
+            raise ValueError("a power needs as many outputs as inputs; pick them as G[i, j]")
+        if power == 0:
+            return self._result(gain(np.eye(self.ninputs)), self.input_labels, self.output_labels)
+        product = reduce(lambda left, right: left * right, [self] * abs(power))
+        return 1 / product if power < 0 else product
 
-    def _joined(self, join: Callable[[Any, Any], Any], other: Any) -> Any:
-        """A result that knows its formula too, or None if the other side has none."""
-        if isinstance(other, np.ndarray) and other.size == 1:
-            other = other.item()
-        other = ct.tf(float(other), 1) if isinstance(other, Real) else other
-        if isinstance(other, ct.TransferFunction | ct.StateSpace) and other.isctime():
-            other = ExactResponse(partial(_rational, other), self.omega, other.poles(), 0)
-        if not (isinstance(other, ExactResponse) and other.issiso() and self.issiso()):
-            return None
-        gains = partial(_join, join, self._gains, other._gains)
-        poles, lag = np.r_[self._poles, other._poles], self._lag + other._lag
-        highest = min(self._highest, other._highest)
-        name = self.name.removesuffix(", combined") + ", combined"
-        exact = ExactResponse(gains, self.omega, poles, lag, highest, name=name)
-        return self._lend_grid(exact)
+    def feedback(self, other: Any = 1, sign: float = -1, **names: Any) -> Any:
+        """The closed loop, with `other` in its return path. See `feedback`."""
+        return self._close(self, other, sign, **names)
 
-    def frequency_response(self, omega: Any = None, squeeze: bool | None = None) -> Any:
-        """The same response on other frequencies."""
-        points = super().frequency_response(self.omega if omega is None else omega)
-        names = {"inputs": self.input_labels, "outputs": self.output_labels}
-        options = {"squeeze": squeeze, "sysname": self.name, "plot_type": "bode"} | names
-        return self._view(self._gains, points.omega, **options)
+    def append(self, other: Any) -> Any:
+        """This system and another side by side, with the inputs and outputs of both."""
+        return self._join(formulas.DIAGONAL, self, other)
 
-    def _view(self, gains: Gains, omega: Array, **names: Any) -> "ExactResponse":
-        """Other entries or frequencies of this response, with its poles and delay."""
-        return self._lend_grid(
-            ExactResponse(gains, omega, self._poles, self._lag, self._highest, **names)
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, tuple | list) or len(key) != 2:
+            return list(self)[key]
+        rows = _picked(key[0], self.output_labels, "output")
+        columns = _picked(key[1], self.input_labels, "input")
+        formula = self._formula
+        if isinstance(formula, Realisation):
+            part = formula.part(outputs=rows, inputs=columns)
+            formula = part if part.shape == formula.shape else smallest(part)
+        else:
+            out, into = np.eye(self.noutputs)[rows], np.eye(self.ninputs)[:, columns]
+            formula = formulas.join(formulas.PRODUCT, gain(out), formula, causal=False)
+            formula = formulas.join(formulas.PRODUCT, formula, gain(into), causal=False)
+        inputs = [self.input_labels[j] for j in columns]
+        return self._result(formula, inputs, [self.output_labels[i] for i in rows])
+
+    def _close(self, forward: Any, backward: Any, sign: float, **names: Any) -> Any:
+        factor = check.array(sign, "sign")
+        if factor.ndim:
+            raise ValueError(f"sign must be -1 or 1, got {sign!r}")
+        loop = self._join(formulas.LOOP, forward, backward, -factor.item())
+        loop.update_names(**names)
+        return loop
+
+    def _join(self, operation: Operation, left: Any, right: Any, factor: float = 1) -> Any:
+        """Of two operands, one of which is this. The right one is first times `factor`."""
+        other = right if left is self else left
+        if isinstance(other, ExactResponse) and self._is_system > other._is_system:
+            return other._join(operation, left, right, factor)
+        if self._gives_points(other):
+            omega = other.omega if isinstance(other, _Data) else self.omega
+            first, second = (_points(each, omega) for each in (left, right))
+            formulas.fitting_shape(operation, first.shape[1:], second.shape[1:])
+            return _Data(np.moveaxis(operation.evaluate(first, factor * second), 0, 2), omega)
+        one, two = (
+            each._formula if isinstance(each, ExactResponse) else read_rational(each, "the other system")
+            for each in (left, right)
         )
+        formula = formulas.join(operation, one, formulas.scaled(two, factor), causal=self._is_system)
+        return self._result(formula, *_signal_names(operation, left, right, formula))
 
-    def _lend_grid(self, result: "ExactResponse") -> "ExactResponse":
-        by_default = self._borrowed_grid or self._undamped is not None
-        result._borrowed_grid = by_default and np.array_equal(result.omega, self.omega)
+    def _gives_points(self, other: Any) -> bool:
+        """Whether joining it leaves only a list of points."""
+        if isinstance(other, _Data):
+            return not isinstance(other, ExactResponse)
+        discrete = isinstance(other, ct.LTI) and other.isdtime(strict=True)
+        return not self._is_system and (discrete or isinstance(other, complex))
+
+    def _result(self, formula: Formula, inputs: Any, outputs: Any) -> Any:
+        """A result of algebra. It keeps these frequencies, so that the two can be combined."""
+        name = self.sysname.removesuffix(", combined") + ", combined"
+        result = ExactResponse(formula, self._own_omega, inputs=inputs, outputs=outputs)
+        result.name, result._source = name, self._source or self
         return result
 
-    def _at(self, s: Any) -> Any:
-        return np.moveaxis(in_chunks(self._gains, s), 0, 2)
+    def _names(self) -> dict[str, Any]:
+        name = self.sysname.replace(".", ",")  # python-control keeps dots for signals
+        return {"name": name, "inputs": self.input_labels, "outputs": self.output_labels}
 
-    def eval(self, omega: Any, squeeze: bool | None = None) -> Any:
-        """The response at any frequencies."""
-        s = 1j * check.array(omega, "omega").ravel()
-        if asking_function() in _NYQUIST:
-            scale = np.maximum(self._poles.imag, s.imag.max(initial=0) / 100)
-            if self._undamped is not None and np.array_equal(s.imag, self.omega):
-                s = self._indented()
-            elif len(s) > 1 and (abs(self._poles.real) < ON_AXIS * scale).any():
-                check.warn(
-                    "omega: your own frequencies do not go round the poles on the "
-                    "imaginary axis, so the count of encirclements may be wrong; leave "
-                    "omega out"
-                )
-        data = ct.FrequencyResponseData(self._at(s), s.imag, squeeze=squeeze)
-        values = np.asarray(data.complex)
-        return values[..., 0][()] if np.ndim(omega) == 0 and values.ndim else values
+    def _needs_a_system(self, *args: Any, **options: Any) -> NoReturn:
+        mend = (
+            "make it one with sd.DelaySystem(response)"
+            if isinstance(self._formula, Realisation)
+            else "simulate a sampled loop with sd.closed_loop_response"
+        )
+        raise NotImplementedError(f"this is a frequency response, and not a system; {mend}")
 
-    def _indented(self) -> Any:
-        """The grid, bent to the right of the origin and of each pole on the axis.
-
-        python-control does this only for rational systems, and miscounts without it.
-        """
-        omega, s = self.omega, 1j * self.omega
-        s[:_ARC] = omega[_ARC] * np.exp(0.5j * np.pi * np.arange(_ARC) / _ARC)
-        for pole in () if self._undamped is None else self._undamped:
-            near = np.flatnonzero(abs(omega - pole) < 1e3 * ON_AXIS * pole)
-            angles = np.linspace(-np.pi / 2, np.pi / 2, len(near))
-            s[near] = pole * (1j + 1e3 * ON_AXIS * np.exp(1j * angles))
-        return s
+    step_response = impulse_response = forced_response = _needs_a_system
+    step_info = poles = zeros = sample = _needs_a_system
 
 
-def _rational(system: Any, s: Any) -> Any:
-    return np.moveaxis(system(s, squeeze=False, warn_infinite=False), 2, 0)
+def _points(value: Any, omega: Array) -> Any:
+    """The (frequency, output, input) gains of any operand."""
+    if not isinstance(value, ct.LTI):
+        matrix = np.atleast_2d(value).astype(complex)
+        return np.broadcast_to(matrix, (len(omega), *matrix.shape))
+    if isinstance(value, _Data) and not isinstance(value, ExactResponse):
+        return np.moveaxis(value.frdata, 2, 0)
+    x = np.exp(1j * omega * value.dt) if value.isdtime(strict=True) else 1j * omega
+    return np.moveaxis(value(x, squeeze=False), 2, 0)
 
 
-def _join(join: Callable[[Any, Any], Any], one: Gains, other: Gains, s: Any) -> Any:
-    return join(one(s), other(s))
+def _picked(key: Any, labels: list[str], kind: str) -> list[int]:
+    if isinstance(key, slice):
+        picked = list(range(len(labels))[key])
+    else:
+        listed = list(key) if isinstance(key, list | tuple | np.ndarray) else [key]
+        known = (*labels, *range(-len(labels), len(labels)))
+        fits = all(k in known for k in listed)
+        picked = [labels.index(k) if k in labels else int(k) for k in listed if fits]
+    if not picked:
+        raise IndexError(f"the {kind} must be among {labels} or their numbers, got {key!r}")
+    return picked
 
 
-def _entries(gains: Gains, rows: list[int], columns: list[int], s: Any) -> Any:
-    return gains(s)[:, rows][:, :, columns]
+def _signal_names(operation: Operation, left: Any, right: Any, result: Formula) -> list[Any]:
+    """The inputs' and the outputs' names in a result, or None where they have none."""
 
+    def names(system: Any, kind: str) -> list[str]:
+        labels = getattr(system, f"{kind}_labels", [])
+        letter = "u" if kind == "input" else "y"
+        return [] if labels == [f"{letter}[{k}]" for k in range(len(labels))] else labels
 
-def _into(divisor: Any, dividend: Any) -> Any:
-    return dividend / divisor
+    def only_passes_on(system: Any) -> bool:  # a number or a pure delay renames nothing
+        return np.isscalar(system) or getattr(system, "nstates", None) == 0
 
-
-def _closed(forward: Any, back: Any) -> Any:
-    return forward / (1 + forward * back)
-
-
-def mode_response(
-    matrices: tuple[Array, ...], delays: Array, omega: Array | None, **names: Any
-) -> ExactResponse:
-    """The response of A, B, C and D behind a delay on each input."""
-    A, B, C, D = matrices
-    resolvent = Resolvent(A, C)
-    gains = partial(_delayed, resolvent, B, D, delays)  # unlike a closure, it pickles
-    return ExactResponse(gains, omega, resolvent.poles, delays.max(), **names)
-
-
-def _delayed(resolvent: Resolvent, B: Array, D: Array, delays: Array, s: Any) -> Any:
-    return (resolvent(s, B) + D) * np.exp(-s[:, None, None] * delays)
+    found = []
+    for kind, size in zip(("input", "output"), result.shape[::-1], strict=True):
+        first, second = names(left, kind), names(right, kind)
+        if operation is formulas.DIAGONAL:
+            labels = first + second
+        elif operation is formulas.PRODUCT and kind == "input":
+            labels = second or (first if only_passes_on(right) else [])
+        elif operation is formulas.PRODUCT:
+            labels = first or (second if only_passes_on(left) else [])
+        elif operation is formulas.QUOTIENT and kind == "input":
+            labels = first if np.isscalar(right) else names(right, "output")
+        else:
+            labels = first or (second if operation is formulas.SUM else [])
+        found.append(labels if len(set(labels)) == len(labels) == size else None)
+    return found

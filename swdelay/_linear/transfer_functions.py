@@ -43,7 +43,7 @@ def realise(transfer: ct.TransferFunction, name: str) -> ct.StateSpace:
             columns.append(np.linalg.solve(T, part.B) * np.eye(transfer.ninputs)[j])
             rows.append(np.eye(transfer.noutputs)[:, [i]] * (gain * part.C @ T))
     matrices = (
-        _without_copies(block_diag(*blocks), np.vstack(columns), np.hstack(rows))
+        without_copies(block_diag(*blocks), np.vstack(columns), np.hstack(rows))
         if blocks
         else ([], [], [])
     )
@@ -51,7 +51,7 @@ def realise(transfer: ct.TransferFunction, name: str) -> ct.StateSpace:
     return ct.StateSpace(*matrices, D, transfer.dt, remove_useless_states=False, **labels)
 
 
-def _without_copies(A: Array, B: Array, C: Array) -> Matrices:
+def without_copies(A: Array, B: Array, C: Array) -> Matrices:
     """The fewest states found that leave every entry's frequency response as it is."""
     speeds = abs(np.linalg.eigvals(A))
     # A probe beside each pole, and off the axes, on which poles tend to lie.
