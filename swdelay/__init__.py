@@ -13,6 +13,7 @@ from ._control import (
     design_observer,
     predict,
 )
+from ._linear import DelaySystem, delay, feedback
 from ._model import (
     Ellipsoidal,
     FunctionLaw,
@@ -42,6 +43,7 @@ from ._studies import delay_margin, fit_model, frequency_response, sweep
 
 __all__ = [
     "Certificate",
+    "DelaySystem",
     "Design",
     "Ellipsoidal",
     "FunctionLaw",
@@ -60,10 +62,12 @@ __all__ = [
     "Threshold",
     "certify",
     "closed_loop_response",
+    "delay",
     "delay_margin",
     "design_gains",
     "design_observer",
     "design_switching",
+    "feedback",
     "fit_model",
     "frequency_response",
     "ideal_response",

@@ -52,10 +52,14 @@ def held(A: Array, B: Array, duration: float, euler: bool = False) -> Array:
 class LinearController:
     """The command, next memory, prediction and estimate, as rows of coefficients.
 
-    Their columns are the number 1, the `memory`, the `measured` signals and the `past`.
+    Their columns are the number 1, the `memory`, the `measured` signals, those from
+    `outside` and the `past`. Only if it is `driven` are there any from outside: the
+    reference, and then the disturbances that it measures.
     """
 
-    def __init__(self, controller: Stated, mode: int, reference: Array | None) -> None:
+    def __init__(
+        self, controller: Stated, mode: int, reference: Array | None, driven: bool = False
+    ) -> None:
         plan, m = Plan(), len(controller._interface.commands)
         statement = controller._state(plan, Setting(np.zeros((1, m)), mode))
         ports = statement.ports
@@ -65,10 +69,14 @@ class LinearController:
         values = np.nan_to_num(plan.initial, posinf=0, neginf=0)  # alarms, which none reads
         if reference is not None:
             values[[*ports.reference, *ports.tracking]] = *reference, 1
-        reader = _Reader(values, [*memory, *ports.measured], mode, m)
+        outside = ports.reference + ports.disturbance if driven else ()
+        if driven:
+            values[list(ports.tracking)] = 1
+        reader = _Reader(values, [*memory, *ports.measured, *outside], mode, m)
         self.memory = slice(1, 1 + len(memory))
-        self.measured = slice(self.memory.stop, reader.rows.shape[1])
-        self.past = slice(self.measured.stop, None)
+        self.measured = slice(self.memory.stop, self.memory.stop + len(ports.measured))
+        self.outside = slice(self.measured.stop, reader.rows.shape[1])
+        self.past = slice(self.outside.stop, None)
 
         reader.read(statement.decide)
         command, prediction = reader[ports.command], reader[statement.prediction]

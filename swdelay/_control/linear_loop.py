@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import Array
-from .._linear import Resolvent, log_grid, refine
+from .._base import Array, Indices
+from .._linear import Resolvent, log_grid, refine, solve
 from .._model import SwitchedSystem, split, system_parts
 from .controller import Controller, interface_of
 from .linear import LinearController, held
@@ -37,6 +37,21 @@ class Rest(NamedTuple):
     estimate: Array  # the state and then the loads; empty with no observer
 
 
+class Arrivals(NamedTuple):
+    """How held inputs, each some way late, act on a plant from one tick to the next."""
+
+    whole: Indices  # samples of each delay
+    newer: Array  # (state, input): the Gammas of the two samples that act during a tick
+    older: Array
+    ages: Indices  # of the sample that an output feels directly
+
+    def gains(self, p: Any, plant: Resolvent, D: Any) -> Any:
+        """The (point, output, input) gains at z = exp(p)."""
+        z, p = np.exp(p), p[:, None, None]
+        drive = (self.newer + self.older * np.exp(-p)) * np.exp(-p * self.whole)
+        return plant(z, drive) + D * np.exp(-p * self.ages)
+
+
 class LinearLoop:
     """The plant kept in `mode` and the controller in `own_mode`, with no limits.
 
@@ -51,6 +66,8 @@ class LinearLoop:
         mode: int,
         own_mode: int,
         reference: Array | None = None,
+        *,
+        driven: bool = False,
     ) -> None:
         self.mode, self.own_mode, self.dt = mode, own_mode, controller.dt
         parts = system_parts(system)
@@ -61,11 +78,12 @@ class LinearLoop:
             self.output_offset = np.zeros(system.nstates)
         self.beyond = parts.round_trips - parts.delays.min()
         self._tick = held(self.A, np.c_[self.B, system.offsets[mode]], self.dt)
-        self._plant = Resolvent(self._tick[:, : system.nstates], self.C)
-        self.controller = own = LinearController(controller, own_mode, reference)
+        self.transition = self._tick[:, : system.nstates]
+        self.plant = Resolvent(self.transition, self.C)
+        self.controller = own = LinearController(controller, own_mode, reference, driven)
         self._memory = Resolvent(own.update[:, own.memory], own.command[:, own.memory])
-        self._open_poles = np.r_[self._plant.poles, self._memory.poles]
-        self._split: tuple[float, Any] = np.nan, None
+        self._open_poles = np.r_[self.plant.poles, self._memory.poles]
+        self._latest: tuple[float, Arrivals] | None = None
 
     @property
     def poles(self) -> Any:
@@ -81,35 +99,39 @@ class LinearLoop:
         F, KG = self._paths(p, delay)
         return _loop_gain(F, KG)
 
+    def commands(self, p: Any, delay: float, readings: Any, outside: Array) -> Any:
+        """The closed loop's commands, if this is added to its readings and told to it."""
+        own, (F, KG) = self.controller, self._paths(p, delay)
+        command, update = (
+            rows[:, own.measured] @ readings + rows[:, own.outside] @ outside
+            for rows in (own.command, own.update)
+        )
+        return solve(np.eye(F.shape[1]) - F - KG, command + self._memory(np.exp(p), update))
+
     def _paths(self, p: Any, delay: float) -> tuple[Any, Any]:
         """F and K G."""
-        own, z, (whole, late, early, ages) = (
-            self.controller,
-            np.exp(p),
-            self._arrivals(delay),
-        )
-        past, p = own.past_gains(p), p[:, None, None]
-        G = self._plant(z, (late + early * np.exp(-p)) * np.exp(-p * whole))
-        G = G + self.D * np.exp(-p * ages)
+        if self._latest is None or self._latest[0] != delay:
+            arrivals = self.arrivals(self.B, delay + self.beyond)
+            # A reading is taken before its tick's command is sent.
+            self._latest = delay, arrivals._replace(ages=np.maximum(arrivals.ages, 1))
+        own, G = self.controller, self._latest[1].gains(p, self.plant, self.D)
+        past = own.past_gains(p)
         command, update = (
             np.concatenate([rows[:, own.past] @ past, rows[:, own.measured] @ G], axis=2)
             for rows in (own.command, own.update)
         )
-        F, KG = np.split(command + self._memory(z, update), 2, axis=2)
+        F, KG = np.split(command + self._memory(np.exp(p), update), 2, axis=2)
         return F, KG
 
-    def _arrivals(self, delay: float) -> Any:
-        """Each input's whole samples of delay, the Gammas of a tick's two commands, and
-        the age of the command that a reading feels through D."""
-        if self._split[0] != delay:
-            whole, fraction = split(delay + self.beyond, self.dt)
-            n, late = len(self.A), np.zeros(self.B.shape)
-            for each in np.unique(fraction):
-                columns = fraction == each
-                late[:, columns] = held(self.A, self.B[:, columns], self.dt - each)[:, n:]
-            ages = np.maximum(whole + (fraction > 0), 1)
-            self._split = delay, (whole, late, self._tick[:, n:-1] - late, ages)
-        return self._split[1]
+    def arrivals(self, B: Array, delays: Array) -> Arrivals:
+        """Of held inputs that drive the plant through B, each so late."""
+        whole, fraction = split(delays, self.dt)
+        n, newer = len(self.A), np.zeros(B.shape)
+        for each in np.unique(fraction):
+            columns = fraction == each
+            newer[:, columns] = held(self.A, B[:, columns], self.dt - each)[:, n:]
+        both = self._tick[:, n:-1] if B is self.B else held(self.A, B, self.dt)[:, n:]
+        return Arrivals(whole, newer, both - newer, whole + (fraction > 0))
 
     @cached_property
     def _angles(self) -> Array:
@@ -200,7 +222,8 @@ class LinearLoop:
         x, memory, u, one = np.split(np.eye(size + 1), [n, size - m, size])
         past = own.past_gains(np.zeros(1))[0] @ u
         reading = self.C @ x + self.D @ u + self.output_offset[:, None] * one
-        columns = np.r_[one, memory, reading, past]
+        outside = np.zeros((own.outside.stop - own.outside.start, size + 1))
+        columns = np.r_[one, memory, reading, outside, past]
         following = np.r_[
             self._tick @ np.r_[x, u, one], np.r_[own.update, own.command] @ columns
         ]

@@ -7,8 +7,8 @@ from . import handover
 from .conversions import behind_input_delays
 from .grid import log_grid, refine
 from .margins import Margins
-from .operands import behind
-from .realisation import Realisation
+from .operands import behind, read_delays
+from .realisation import Realisation, solve
 from .resolvent import Resolvent
 from .response import ExactResponse, read_frequencies
 from .system import DelaySystem, LinearSystem, delay, feedback, realisation_of
@@ -19,5 +19,22 @@ handover.install()
 
 # All that the layers above may use.
 __all__ = [
-    "DelaySystem", "ExactResponse", "LinearSystem", "Margins", "Named", "Realisation", "Resolvent", "behind", "behind_input_delays", "delay", "feedback", "log_grid", "read_frequencies", "realisation_of", "realise", "refine",
+    "DelaySystem",
+    "ExactResponse",
+    "LinearSystem",
+    "Margins",
+    "Named",
+    "Realisation",
+    "Resolvent",
+    "behind",
+    "behind_input_delays",
+    "delay",
+    "feedback",
+    "log_grid",
+    "read_delays",
+    "read_frequencies",
+    "realisation_of",
+    "realise",
+    "refine",
+    "solve",
 ]

@@ -33,7 +33,10 @@ def add(left: Factor, right: Factor) -> Realisation:
     """As in python-control, one input and output are added to every entry."""
     p, m = max(left.shape, right.shape)
     into, out = (
-        [np.eye(size) if each.shape == (p, m) else np.ones((size, 1)) for each in (left, right)]
+        [
+            np.eye(size) if each.shape == (p, m) else np.ones((size, 1))
+            for each in (left, right)
+        ]
         for size in (m, p)
     )
     return append(left, right).wired(np.hstack(into).T, np.hstack(out))
@@ -63,7 +66,9 @@ def _in_series(left: Factor, right: Factor) -> Realisation:
 
 def _copies(system: Factor, count: int) -> Factor:
     if isinstance(system, Improper):
-        return Improper(side_by_side([system.proper] * count), system.powers * np.eye(count))
+        return Improper(
+            side_by_side([system.proper] * count), system.powers * np.eye(count)
+        )
     return side_by_side([system] * count)
 
 

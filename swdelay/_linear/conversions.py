@@ -25,8 +25,12 @@ def sampled(system: Realisation, dt: float) -> Realisation:
         )
     rational, inputs, lags = _with_late_inputs(system)
     (A, B, C, D), n, (p, m) = rational.abcd, rational.nstates, system.shape
-    check.at_most(lags.max(initial=0) / dt, _MOST_SAMPLES, "samples in the delay", "use a longer dt")
-    ages = np.ceil(lags / dt * (1 - TIME_ROUNDING)).astype(int)  # of the input felt at a tick
+    check.at_most(
+        lags.max(initial=0) / dt, _MOST_SAMPLES, "samples in the delay", "use a longer dt"
+    )
+    ages = np.ceil(lags / dt * (1 - TIME_ROUNDING)).astype(
+        int
+    )  # of the input felt at a tick
     depths = [ages[inputs == j].max(initial=0) for j in range(m)]
     size = n + sum(depths)
     check.at_most(size - n, _MOST_SAMPLES, "samples in the delays", "use a longer dt")
@@ -80,7 +84,11 @@ def zeros_ignore_delays(system: Realisation) -> bool:
     for turn in (0, 1.7, 4.3, 9.1):
         factors = np.ones(len(system.matrix), complex)
         factors[n:q] = np.exp(1j * turn * system.delays / system.delays.max())
-        diagonal = np.c_[np.tile(s[:, None], n), np.ones((len(s), q - n)), np.zeros((len(s), system.shape[0]))]
+        diagonal = np.c_[
+            np.tile(s[:, None], n),
+            np.ones((len(s), q - n)),
+            np.zeros((len(s), system.shape[0])),
+        ]
         pencils = diagonal[:, None] * np.eye(len(factors)) - system.matrix * factors
         sizes.append(np.linalg.slogdet(pencils)[1])
     return bool(np.isfinite(sizes).all() and np.ptp(sizes, axis=0).max() < 1e-9)

@@ -75,7 +75,7 @@ def has_unstable_chain(loop: Realisation) -> bool:
 def count_beyond(loop: Realisation, line: float, open_poles: Any) -> tuple[int, Any]:
     """How many poles have a real part above `line`, and guesses at where they are."""
     lag, direct = loop.delays.sum(), loop.abcd[3]
-    weak = max((1 + spectral_radius(abs(direct) * np.exp(-line * loop.delays))) / 2, 0.6)
+    weak = max((1 + spectral_radius(abs(direct) * np.exp(-line * loop.delays))) / 2, 0.7)
 
     def values(omega: Array) -> Any:
         s = line + 1j * omega

@@ -37,9 +37,13 @@ def readable(formula: Formula) -> Array:
     strong = omega[sizes > 0.5 * min(sizes.max(), 1)].max(initial=0)
     crossovers = omega[1:][np.diff(sizes > 1 + 1e-6)][:4]
     resonances = poles.imag[poles.imag > 10 * abs(poles.real)]
-    resonances = resonances[np.interp(resonances, omega, sizes, 0, 0) > 0.1 * min(sizes.max(), 1)]
+    resonances = resonances[
+        np.interp(resonances, omega, sizes, 0, 0) > 0.1 * min(sizes.max(), 1)
+    ]
     marks = 2 * np.r_[crossovers, resonances]
-    return omega[omega <= marks.max(initial=np.clip(1.5 * strong, turn, _SHOWN_TURNS * turn))]
+    return omega[
+        omega <= marks.max(initial=np.clip(1.5 * strong, turn, _SHOWN_TURNS * turn))
+    ]
 
 
 def unwrappable(formula: Formula, omega: Array) -> Array:

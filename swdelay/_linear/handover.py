@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable
 from functools import partial, wraps
 from inspect import signature
-from typing import Any
+from typing import Any, NoReturn
 
 import control as ct
 import numpy as np
@@ -60,7 +60,9 @@ def _frequency_response(
         else original(each, omega, omega_limits, omega_num, Hz, squeeze)
         for each in _listed(data)
     ]
-    return FrequencyResponseList(responses) if isinstance(data, list | tuple) else responses[0]
+    return (
+        FrequencyResponseList(responses) if isinstance(data, list | tuple) else responses[0]
+    )
 
 
 def _to_draw(data: Any, asked: Array | None, phase: bool = True) -> list[Any]:
@@ -87,9 +89,13 @@ def _bode_plot(
 ) -> Any:
     limits, count = options.get("omega_limits"), options.pop("omega_num", None)
     asked = _asked_frequencies(omega, limits, count)
-    settings = {k: options.get(k, ct.config.defaults[f"freqplot.{k}"]) for k in ("Hz", "deg")}
+    settings = {
+        k: options.get(k, ct.config.defaults[f"freqplot.{k}"]) for k in ("Hz", "deg")
+    }
     if limits is not None and omega is None and settings["Hz"]:
-        asked = _asked_frequencies(None, 2 * np.pi * np.asarray(limits), count)  # as the axis
+        asked = _asked_frequencies(
+            None, 2 * np.pi * np.asarray(limits), count
+        )  # as the axis
     phase = options.get("plot_phase") is not False and options.get("wrap_phase") is not True
     responses = _to_draw(data, asked, phase)
     first = responses[0]
@@ -103,7 +109,9 @@ def _bode_plot(
 def _nichols_plot(
     original: Function, data: Any, omega: Any = None, *fmt: Any, **options: Any
 ) -> Any:
-    return original(_to_draw(data, _asked_frequencies(omega, None, None)), None, *fmt, **options)
+    return original(
+        _to_draw(data, _asked_frequencies(omega, None, None)), None, *fmt, **options
+    )
 
 
 def _singular_values_plot(
@@ -136,7 +144,9 @@ def _nyquist_response(
     for each in _listed(data):
         if not isinstance(each, ExactResponse):
             flags = return_contour, warn_encirclements, warn_nyquist
-            responses.append(original(each, omega, omega_limits, omega_num, *flags, **contour))
+            responses.append(
+                original(each, omega, omega_limits, omega_num, *flags, **contour)
+            )
             continue
         _check_one_loop(each, "a Nyquist plot")
         curve = curves.nyquist_curve(
@@ -148,7 +158,9 @@ def _nyquist_response(
             warn_encirclements,
         )
         responses.append(NyquistResponseData(*curve, 0, each.sysname, bool(return_contour)))
-    return NyquistResponseList(responses) if isinstance(data, list | tuple) else responses[0]
+    return (
+        NyquistResponseList(responses) if isinstance(data, list | tuple) else responses[0]
+    )
 
 
 def _stability_margins(
@@ -178,7 +190,9 @@ def _check_one_loop(loop: ExactResponse, what: str) -> None:
         )
 
 
-def _gangof4_response(original: Function, P: Any, C: Any, omega: Any = None, **options: Any) -> Any:
+def _gangof4_response(
+    original: Function, P: Any, C: Any, omega: Any = None, **options: Any
+) -> Any:
     P, C = (x.frequency_response() if isinstance(x, ExactResponse) else x for x in (P, C))
     if omega is None and options.get("omega_limits") is None:
         omega = default_grid((P * C)._formula)
@@ -193,6 +207,14 @@ def _time_response(original: Function, data: Any, *args: Any, **options: Any) ->
     if options.get("params") is None:
         options.pop("params", None)
     return getattr(data, original.__name__)(*args, **options)
+
+
+def _refuse(original: Function, *args: Any, **options: Any) -> NoReturn:
+    raise NotImplementedError(
+        f"python-control's {original.__name__} knows no delays; give it G.pade(order) or "
+        "G.sample(dt). For a SwitchedSystem, system.modes[i] is a mode without its delay, "
+        "and system.to_iosystem(dt) is the whole plant, sampled"
+    )
 
 
 def _feedback(forward: Any, other: ExactResponse, sign: float = -1) -> Any:
@@ -225,6 +247,10 @@ _FUNCTIONS: dict[str, Function] = {
     "forced_response": _time_response,
     "initial_response": _time_response,
     "step_info": _time_response,
+    "input_output_response": _refuse,
+    "interconnect": _refuse,
+    "lqr": _refuse,
+    "root_locus_map": _refuse,
 }
 _METHODS: list[tuple[type, str, Function]] = [
     (ct.TransferFunction, "__truediv__", _divide),
@@ -244,7 +270,9 @@ def _either(original: Function, ours: Function, deciding: slice) -> Function:
     def function(*args: Any, **options: Any) -> Any:
         named = [name for name in names[len(args) :] if name in options]
         given = [*args, *(options[name] for name in named)]
-        if not any(isinstance(x, ExactResponse) for v in given[deciding] for x in _listed(v)):
+        if not any(
+            isinstance(x, ExactResponse) for v in given[deciding] for x in _listed(v)
+        ):
             return original(*args, **options)
         return ours(*given, **{k: v for k, v in options.items() if k not in named})
 
@@ -253,7 +281,9 @@ def _either(original: Function, ours: Function, deciding: slice) -> Function:
 
 def install() -> None:
     """Wrap the functions under every name that python-control has for them."""
-    modules = [m for name, m in list(sys.modules.items()) if name.split(".")[0] == "control"]
+    modules = [
+        m for name, m in list(sys.modules.items()) if name.split(".")[0] == "control"
+    ]
     for name, ours in _FUNCTIONS.items():
         original = getattr(ct, name)
         deciding = slice(0, 2 if name == "gangof4_response" else 1)

@@ -55,4 +55,6 @@ def _mend(
             wanted |= abs(s - centre) < radii[k] / 2
         series = np.where(abs(taylor[k]) > 1e-15 * sizes[k], taylor[k], 0)
         series = series if centre.imag else series.real
-        gains[rows[wanted], i, j] = np.polyval(series[::-1], (s[wanted] - centre) / radii[k])
+        gains[rows[wanted], i, j] = np.polyval(
+            series[::-1], (s[wanted] - centre) / radii[k]
+        )

@@ -113,7 +113,10 @@ def find_margins(loop: Formula) -> Margins:
         delay = loop.spare_delay()
     return Margins(
         True,
-        (float(factors[factors < 1].max(initial=0)), float(factors[factors > 1].min(initial=inf))),
+        (
+            float(factors[factors < 1].max(initial=0)),
+            float(factors[factors > 1].min(initial=inf)),
+        ),
         float(np.degrees(abs(turns).min(initial=inf))),
         0.0 if (abs(far) >= 1).any() else float(delay),
         peak,
@@ -135,7 +138,7 @@ def bandwidth(system: Formula, drop: float) -> float:
 
 
 def survey(loop: Formula) -> Array:
-    """The default grid, and beyond it the turns of the delay round each peak of the gain."""
+    """The default grid, and beyond it the delay's turns round each peak of the gain."""
 
     def sizes(omega: Array) -> Array:
         return abs(in_chunks(loop.at, 1j * omega)).max(axis=(1, 2))
@@ -144,7 +147,9 @@ def survey(loop: Formula) -> Array:
     top = min(1e3 * max(omega[-1], abs(loop.landmarks).max(initial=0)), loop.highest)
     if top > 1.01 * omega[-1]:
         omega = np.r_[omega[:-1], log_grid(omega[-1], top, 30, loop.landmarks, ON_AXIS)]
-    marks = np.r_[peaks(sizes, omega)[0], crossings(lambda w: sizes(w) - 1, omega)[-_PEAKS:]]
+    marks = np.r_[
+        peaks(sizes, omega)[0], crossings(lambda w: sizes(w) - 1, omega)[-_PEAKS:]
+    ]
     if loop.lag:
         marks = np.add.outer(marks, np.arange(-60, 61) * 0.15 / loop.lag).ravel()
     return np.unique(np.r_[omega, marks[(marks > omega[0]) & (marks < omega[-1])]])

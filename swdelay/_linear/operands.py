@@ -24,7 +24,9 @@ def read_rational(value: Any, name: str) -> algebra.Factor:
     if not isinstance(value, ct.InputOutputSystem):
         matrix = check.array(value, name)
         if matrix.ndim > 2 or not matrix.size:
-            raise ValueError(f"{name} must be a number or a matrix, got shape {matrix.shape}")
+            raise ValueError(
+                f"{name} must be a number or a matrix, got shape {matrix.shape}"
+            )
         return gain(matrix)
     if not isinstance(value, ct.TransferFunction | ct.StateSpace):
         raise TypeError(
@@ -100,7 +102,9 @@ def _entry_by_entry(system: Realisation, delays: Array) -> Realisation:
     pairs = np.c_[np.tile(np.arange(m), p), delays.ravel()]
     late, which = np.unique(pairs, axis=0, return_inverse=True)
     rows = side_by_side([system.part(outputs=[i]).connected() for i in range(p)])
-    lines = pure_delays(late[:, 1]).wired(np.eye(m)[late[:, 0].astype(int)], np.eye(len(late)))
+    lines = pure_delays(late[:, 1]).wired(
+        np.eye(m)[late[:, 0].astype(int)], np.eye(len(late))
+    )
     rows = smallest(rows.wired(np.eye(len(late))[which.ravel()], np.eye(p)))
     return algebra.multiply(rows, lines).tidied()
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._base import checks as check
 from .counting import chain_abscissa, count_beyond, has_unstable_chain, spectral_radius
+from .grid import in_chunks
 from .realisation import Realisation, Unrealisable, solve
 
 _DOMINANT = 6  # poles that are given by default, at the least
@@ -42,8 +43,8 @@ def rightmost(system: Realisation, count: int | None) -> Any:
             "and the others are the slowest of the rest; use .is_stable() to judge it"
         )
         rest = _sorted(found[sure:])
-        slowest = rest[np.argsort(abs(rest), kind="stable")][: wanted - sure + 1]
-        found = np.r_[found[:sure], slowest]
+        astray = rest.real < chain - 0.3 / system.delays.max()
+        found = np.r_[found[:sure], rest[np.lexsort((abs(rest), astray))]]
     if not count and wanted < len(found) and found[wanted - 1].imag > 0:
         wanted += 1  # its conjugate
     return _sorted(found[:wanted])
@@ -58,13 +59,17 @@ def instability(system: Realisation) -> str:
                 "it returns fast signals through a delay undiminished, as its gain does "
                 "not fall below 1 at high frequencies"
             )
-        finite = np.concatenate([finite, *(loop.search(1, True) for loop in loops)])
+        finite = np.concatenate([finite, *(loop.search(0) for loop in loops)])
     if (finite.real < 0).all():
         return ""
     pole = _sorted(finite)[0]
-    if pole.imag:
-        return f"it has poles at {pole.real:.4g} ± {pole.imag:.4g}j"
-    return f"it has a pole at {pole.real:.4g}"
+    pair = f"a pair of poles at {pole.real:.4g} ± {pole.imag:.4g}j"
+    reason = "it has " + (pair if pole.imag else f"a pole at {pole.real:.4g}")
+    scale = abs(pole) or abs(finite).max() or 1 / (system.lag or 1)
+    near, far = abs(in_chunks(system.at, pole + scale * np.array([1e-7, 1e-5]))).max(
+        axis=(1, 2)
+    )
+    return reason if near > 3 * far else f"{reason}, which a zero cancels but cannot move"
 
 
 def _split(system: Realisation) -> tuple[Any, list["_Loop"]]:
@@ -123,8 +128,8 @@ class _Loop:
     def chain(self) -> float:
         return chain_abscissa(self.system)
 
-    def search(self, count: int | None, any_unstable: bool = False) -> Any:
-        """At least the `count` rightmost poles. One that is unstable may be enough."""
+    def search(self, count: int | None) -> Any:
+        """At least the `count` rightmost poles. For 0, an unstable one if there is any."""
         open_poles, k = self.system.opened.landmarks, len(self.system.delays)
         poles, guesses, tried = np.zeros(0, complex), open_poles, 0
         for attempt in range(_ROUNDS):
@@ -135,15 +140,16 @@ class _Loop:
                     model = _sorted(self.system.pade(order).landmarks)
                     guesses = np.r_[guesses, model[: 40 + 2 * order]]
             poles = self._distinct(self._newton(np.r_[poles, guesses]))
-            if any_unstable and (poles.real >= 0).any():
+            if count == 0 and (poles.real >= 0).any():
                 return poles
-            wanted = count or _default_count(poles)
+            wanted = _default_count(poles) if count is None else count
             line, last = self._line(poles, wanted, open_poles)
             total, guesses = count_beyond(self.system, line, open_poles)
             if total == (poles.real > line).sum() and (total >= wanted or last):
                 self.checked = line
                 return poles
-            check.at_most(total, 20_000, "poles to find", "use .is_stable(), or a count")
+            guesses = _sorted(guesses)[: 8 * wanted + 500]
+            check.at_most(wanted, 10_000, "unstable poles", "give a count")
         raise RuntimeError(
             f"{total} poles lie to the right of {line:.4g}, but "
             f"{(poles.real > line).sum()} were found; ask for fewer with count=, or use "
@@ -151,19 +157,24 @@ class _Loop:
         )
 
     def _line(self, poles: Any, wanted: int, open_poles: Any) -> tuple[float, bool]:
-        """Just left of the wanted poles and clear of all, and whether it can go no further."""
+        """A clear line just left of the wanted poles, and whether it is the last."""
         reals = np.sort(poles.real)[::-1]
-        right = reals[:wanted][-1] if len(reals) else 0.0
+        right = reals[:wanted][-1] if wanted and len(reals) else 0.0
         width = min(0.5 / self._lag, 0.2 * abs(right) + 0.01 * self._rate)
         if len(reals) < wanted:
             right, width = right - 0.5 / self._lag, 0.5 / self._lag
+        # Where poles crowd, a wide step would take in thousands.
+        gaps = right - reals[reals < right - 1e-9 * width]
+        width = min(width, gaps[:4].max(initial=0) or inf)
         margin = min(0.02 / self._lag, -self.chain / 3 if self.chain < 0 else inf)
         last = right - width < self.chain + margin
         if last:
             right = max(right, self.chain + 2 * margin)
             width = right - self.chain - margin
         marks = np.r_[reals, open_poles.real]
-        marks = np.sort(np.r_[right, right - width, marks[abs(marks - right + width / 2) < width / 2]])
+        marks = np.sort(
+            np.r_[right, right - width, marks[abs(marks - right + width / 2) < width / 2]]
+        )
         widest = np.diff(marks).argmax()
         return float(marks[widest : widest + 2].mean()), last
 
@@ -201,7 +212,7 @@ class _Loop:
         """Each pole as often as it counts, with its conjugate.
 
         On a small circle, the mean of (s - centre)^(k + 1) times the slope is the sum of
-        the k-th powers of the poles within. That counts them, and parts those that are close.
+        the k-th powers of the poles within. That counts them, and parts close ones.
         """
         scales = np.minimum(abs(points) + 1e-3 * self._rate, 1 / self._lag)
         radii = np.maximum(1e-4 * scales, 1e-11 * abs(points))
@@ -230,7 +241,7 @@ class _Loop:
         return terms @ np.vander(_CIRCLE, 9, increasing=True) / len(_CIRCLE)
 
     def _cluster(self, point: complex, radius: float) -> tuple[complex, float, Any]:
-        """A circle round a point that is clear of poles and of rounding, and those in it."""
+        """A circle that passes clear of poles and of rounding, and the poles in it."""
         for size in radius * 3.0 ** np.arange(12):
             centre = point if point.imag > size else complex(point.real)
             (sums,) = self._moments(np.array([centre]), np.array([size]))

@@ -11,7 +11,9 @@ _MOST_STATES, _MOST_DELAYS, _MOST_ENTRIES = 10, 4, 16  # that are still easy to 
 
 
 def describe(system: Realisation, inputs: list[str], outputs: list[str]) -> str:
-    lines = [f"Delays ({len(system.delays)}): [{', '.join(f'{d:g}' for d in system.delays)}]"]
+    lines = [
+        f"Delays ({len(system.delays)}): [{', '.join(f'{d:g}' for d in system.delays)}]"
+    ]
     if len(inputs) * len(outputs) > _MOST_ENTRIES:
         return lines[0]
     for j, i in np.ndindex(len(inputs), len(outputs)):

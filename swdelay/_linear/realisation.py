@@ -9,6 +9,7 @@ An entry that is zero stays exactly zero, so the matrix is also the graph of who
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
@@ -90,10 +91,8 @@ class Realisation:
         """The poles, but only roughly where a delay lies in a loop."""
         A = self.abcd[0]
         if self.loops:
-            try:
+            with suppress(Unrealisable):  # the approximation may close an algebraic loop
                 A = self.pade(6).abcd[0]
-            except Unrealisable:  # the approximation closed an algebraic loop
-                pass
         return np.linalg.eigvals(A).astype(complex)
 
     # Values
@@ -104,7 +103,7 @@ class Realisation:
         factors = np.ones((len(s), 1, q), complex)
         factors[:, 0, n:] = np.exp(-s[:, None] * self.delays)
         matrices = -self.matrix[:q, :q] * factors
-        diagonals = matrices.reshape(len(s), q * q)[:, :: q + 1]
+        diagonals = np.einsum("kii->ki", matrices)  # a view
         diagonals[:, :n] += s[:, None]
         diagonals[:, n:] += 1
         return matrices, factors
@@ -146,7 +145,10 @@ class Realisation:
         return replace(self, matrix=self.matrix.T)
 
     def part(
-        self, inner: Any = slice(None), outputs: Any = slice(None), inputs: Any = slice(None)
+        self,
+        inner: Any = slice(None),
+        outputs: Any = slice(None),
+        inputs: Any = slice(None),
     ) -> "Realisation":
         """With only some signals. The inner ones must keep their order."""
         n, q = self.nstates, self.ninner
@@ -164,7 +166,9 @@ class Realisation:
 
     def tidied(self) -> "Realisation":
         """Without the channels that are never fed, are never read, or take no time."""
-        used = self.matrix.any(axis=1)[: self.ninner] & self.matrix.any(axis=0)[: self.ninner]
+        used = (
+            self.matrix.any(axis=1)[: self.ninner] & self.matrix.any(axis=0)[: self.ninner]
+        )
         used[: self.nstates] = True
         if not used.all():
             return self.part(used).tidied()
@@ -213,7 +217,9 @@ def side_by_side(systems: Sequence[Realisation]) -> Realisation:
     matrix = np.zeros((n + k + p, n + k + m))
     for system, first, last in zip(systems, ends - sizes, ends, strict=True):
         x, w, y, u = map(np.arange, first, last)
-        matrix[np.concatenate([x, w, y])[:, None], np.concatenate([x, w, u])] = system.matrix
+        matrix[np.concatenate([x, w, y])[:, None], np.concatenate([x, w, u])] = (
+            system.matrix
+        )
     return Realisation(matrix, n, np.concatenate([each.delays for each in systems]))
 
 

@@ -1,4 +1,4 @@
-"""Frequency data that knows its formula, so it stays exact between points and in algebra."""
+"""Frequency data that knows its formula, so it is exact between points and in algebra."""
 
 from functools import cached_property, reduce
 from typing import Any, NoReturn
@@ -51,7 +51,9 @@ class ExactResponse(_Data):
 
     def __init__(self, formula: Formula, omega: Array | None = None, **names: Any) -> None:
         p, m = formula.shape
-        names = {"inputs": m, "outputs": p} | {k: v for k, v in names.items() if v is not None}
+        names = {"inputs": m, "outputs": p} | {
+            k: v for k, v in names.items() if v is not None
+        }
         named = ct.InputOutputSystem(**names)
         if (named.noutputs, named.ninputs) != (p, m):
             raise ValueError(
@@ -82,7 +84,14 @@ class ExactResponse(_Data):
     @cached_property
     def frdata(self) -> Any:
         """The (output, input, frequency) gains at `omega`."""
-        return np.moveaxis(evaluate(self._formula, 1j * self.omega), 0, 2)
+        gains = np.moveaxis(evaluate(self._formula, 1j * self.omega), 0, 2)
+        if len(self.omega) > 1 and self.omega[0] == 0 and self._own_omega is None:
+            # python-control sees a crossover only as a change of sign, so the zero in the
+            # imaginary part gets the sign that it has just below the frequency 0.
+            gains.imag[..., 0] = (
+                -1e-14 * np.sign(gains.imag[..., 1]) * abs(gains[..., 0]).clip(0, 1e14)
+            )
+        return gains
 
     # Values
 
@@ -91,7 +100,11 @@ class ExactResponse(_Data):
         if x is None:
             return _Data.__call__(self.frequency_response(), None, squeeze, **options)
         points = np.asarray(x)
-        if points.dtype.kind not in "iufc" or points.ndim > 1 or not np.isfinite(points).all():
+        if (
+            points.dtype.kind not in "iufc"
+            or points.ndim > 1
+            or not np.isfinite(points).all()
+        ):
             raise ValueError(f"s must be a finite number or a list of them, got {x!r:.80}")
         gains = np.moveaxis(evaluate(self._formula, points.astype(complex).ravel()), 0, 2)
         gains = gains if points.ndim else gains[..., 0]
@@ -122,10 +135,14 @@ class ExactResponse(_Data):
     def bandwidth(self, dbdrop: float = -3) -> float:
         """The first frequency at which the gain is `dbdrop` decibels below that at rest."""
         if not self.issiso():
-            raise ValueError("bandwidth needs one input and one output; pick them as G[i, j]")
+            raise ValueError(
+                "bandwidth needs one input and one output; pick them as G[i, j]"
+            )
         drop = check.array(dbdrop, "dbdrop")
         if drop.ndim or drop >= 0:
-            raise ValueError(f"dbdrop must be a negative number of decibels, got {dbdrop!r}")
+            raise ValueError(
+                f"dbdrop must be a negative number of decibels, got {dbdrop!r}"
+            )
         return bandwidth(self._formula, 10 ** (drop.item() / 20))
 
     def margins(self) -> Margins:
@@ -195,9 +212,13 @@ class ExactResponse(_Data):
                 f"{power!r}; for a part of a delay, use sd.delay"
             )
         if self.ninputs != self.noutputs:
-            raise ValueError("a power needs as many outputs as inputs; pick them as G[i, j]")
+            raise ValueError(
+                "a power needs as many outputs as inputs; pick them as G[i, j]"
+            )
         if power == 0:
-            return self._result(gain(np.eye(self.ninputs)), self.input_labels, self.output_labels)
+            return self._result(
+                gain(np.eye(self.ninputs)), self.input_labels, self.output_labels
+            )
         product = reduce(lambda left, right: left * right, [self] * abs(power))
         return 1 / product if power < 0 else product
 
@@ -242,12 +263,18 @@ class ExactResponse(_Data):
             omega = other.omega if isinstance(other, _Data) else self.omega
             first, second = (_points(each, omega) for each in (left, right))
             formulas.fitting_shape(operation, first.shape[1:], second.shape[1:])
-            return _Data(np.moveaxis(operation.evaluate(first, factor * second), 0, 2), omega)
+            return _Data(
+                np.moveaxis(operation.evaluate(first, factor * second), 0, 2), omega
+            )
         one, two = (
-            each._formula if isinstance(each, ExactResponse) else read_rational(each, "the other system")
+            each._formula
+            if isinstance(each, ExactResponse)
+            else read_rational(each, "the other system")
             for each in (left, right)
         )
-        formula = formulas.join(operation, one, formulas.scaled(two, factor), causal=self._is_system)
+        formula = formulas.join(
+            operation, one, formulas.scaled(two, factor), causal=self._is_system
+        )
         return self._result(formula, *_signal_names(operation, left, right, formula))
 
     def _gives_points(self, other: Any) -> bool:
@@ -258,7 +285,7 @@ class ExactResponse(_Data):
         return not self._is_system and (discrete or isinstance(other, complex))
 
     def _result(self, formula: Formula, inputs: Any, outputs: Any) -> Any:
-        """A result of algebra. It keeps these frequencies, so that the two can be combined."""
+        """A result of algebra. It keeps these frequencies, to match this one's data."""
         name = self.sysname.removesuffix(", combined") + ", combined"
         result = ExactResponse(formula, self._own_omega, inputs=inputs, outputs=outputs)
         result.name, result._source = name, self._source or self
@@ -304,7 +331,9 @@ def _picked(key: Any, labels: list[str], kind: str) -> list[int]:
     return picked
 
 
-def _signal_names(operation: Operation, left: Any, right: Any, result: Formula) -> list[Any]:
+def _signal_names(
+    operation: Operation, left: Any, right: Any, result: Formula
+) -> list[Any]:
     """The inputs' and the outputs' names in a result, or None where they have none."""
 
     def names(system: Any, kind: str) -> list[str]:

@@ -33,7 +33,9 @@ def advanced(system: Realisation, lead: float) -> Realisation:
     waits = leaving - shifts[:, None]
     waits[(waits <= slack) | (M == 0)] = 0
     rows, columns = np.nonzero(waits)
-    pairs, which = np.unique(np.c_[columns, waits[rows, columns]], axis=0, return_inverse=True)
+    pairs, which = np.unique(
+        np.c_[columns, waits[rows, columns]], axis=0, return_inverse=True
+    )
     # The old channels become plain wires, and each late entry reads a new channel.
     count, late = len(pairs), np.zeros((len(M), len(pairs)))
     late[rows, which.ravel()] = M[rows, columns]

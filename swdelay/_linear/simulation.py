@@ -7,7 +7,6 @@ coefficients are further states of the flow where they arrive.
 import numpy as np
 
 from .._base import Array
-from .._base import checks as check
 from .._engine import (
     Dynamics,
     LoopDriver,
@@ -31,12 +30,8 @@ class Simulator:
 
     def __init__(self, system: Realisation, times: Array) -> None:
         self._system, self._times = system, times
-        self._span = span = float(times[-1]) or 1.0
+        self._span = float(times[-1]) or 1.0
         n, k, m = system.nstates, len(system.delays), system.shape[1]
-        if system.loops:
-            shortest = min(system.part(inner).delays.max() for inner in system.loops)
-            mend = "shorten the run, or approximate so short a delay with .pade(order)"
-            check.at_most(span / shortest, 10**7, "round trips of a delay", mend)
         # The flow's state is x, a piece for each channel, the inputs and their slopes.
         size = n + k * _TERMS + 2 * m
         columns = np.r_[:n, n : n + k * _TERMS : _TERMS, size - 2 * m : size - m]
@@ -71,11 +66,13 @@ class Simulator:
 
         k, y = len(lines), plan.signal(system.shape[0])
         record = Rows(np.zeros((0, len(y))), len(self._times))
-        plan.at_times(self._times, [ops.read(y, range(k, k + len(y))), ops.record(record, y)])
+        plan.at_times(
+            self._times, [ops.read(y, range(k, k + len(y))), ops.record(record, y)]
+        )
         for row, (line, delay) in enumerate(zip(lines, system.delays, strict=True)):
-            longest = min(delay, self._span)
-            memory = plan.constant(np.r_[0, 0, longest, 0, np.zeros(_TERMS + 1)])
-            plan.always([ops.follow(line, [row], memory, delay, _TOLERANCE, longest)])
+            # A piece may outlast the delay, since each arrival checks that it still fits.
+            memory = plan.constant(np.r_[0, 0, self._span, 0, np.zeros(_TERMS + 1)])
+            plan.always([ops.follow(line, [row], memory, delay, _TOLERANCE, self._span)])
             plan.on_alarm(memory[:1], [])  # the end of a piece is an instant
 
         flow = Runner(self._dynamics, self._span / 2**_DOUBLINGS, _DOUBLINGS)
@@ -85,6 +82,9 @@ class Simulator:
         stop = driver.attempt(self._times[-1])
         if stop is not None and not isinstance(stop, Stopped):
             raise stop
-        samples, found = np.full((len(self._times), len(y)), np.nan), driver.recorded(record)
+        samples, found = (
+            np.full((len(self._times), len(y)), np.nan),
+            driver.recorded(record),
+        )
         samples[: len(found)] = found
         return samples.T, "" if stop is None else str(stop)

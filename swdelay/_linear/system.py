@@ -112,7 +112,7 @@ class LinearSystem(ExactResponse):
         squeeze: bool | None = None,
         **aliases: Any,
     ) -> ct.TimeResponseData:
-        """As ``ct.impulse_response``. Impulses in the output are left out, with a warning."""
+        """As ``ct.impulse_response``. It warns if impulses reach the output."""
         arguments = with_aliases(locals())
         return time_responses.unit_response(self._at_rest(), "impulse", **arguments)
 
@@ -241,8 +241,10 @@ class DelaySystem(LinearSystem):
         outputs: Any = None,
     ) -> None:
         given = realisation_of(system, "system")
-        formula = given if type(delay) is int and not delay else behind(given, delay)
-        check.at_most(formula.ninner, 4 * check.MAX_STATES, "states and delays", "reduce the model")
+        formula = behind(given, delay)
+        check.at_most(
+            formula.ninner, 4 * check.MAX_STATES, "states and delays", "reduce the model"
+        )
         formula.matrix.flags.writeable = formula.delays.flags.writeable = False
         states = formula.nstates
         if isinstance(system, ct.InputOutputSystem):
@@ -267,7 +269,9 @@ class DelaySystem(LinearSystem):
 
     def __str__(self) -> str:
         header = ct.InputOutputSystem.__str__(self).splitlines()[:3]
-        return "\n".join([*header, describe(self._formula, self.input_labels, self.output_labels)])
+        return "\n".join(
+            [*header, describe(self._formula, self.input_labels, self.output_labels)]
+        )
 
     __repr__ = __str__
 

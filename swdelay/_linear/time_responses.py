@@ -18,7 +18,12 @@ from .simulation import Simulator
 
 # python-control's other names for the arguments.
 _ALIASES = {
-    **{"T": "timepts", "T_num": "timepts_num", "X0": "initial_state", "x0": "initial_state"},
+    **{
+        "T": "timepts",
+        "T_num": "timepts_num",
+        "X0": "initial_state",
+        "x0": "initial_state",
+    },
     **{"U": "inputs", "u": "inputs", "input": "input_indices", "output": "output_indices"},
     **{"return_x": "return_states", "yfinal": "final_output"},
 }
@@ -110,7 +115,9 @@ def forced_response(
     slopes = np.diff(u) / np.diff(times)
     bends = np.flatnonzero(np.r_[True, np.diff(slopes).any(axis=0)])
     simulator = Simulator(_with_states(named.system), times - times[0])
-    samples, message = simulator.run(times[bends] - times[0], np.r_[u[:, bends], slopes[:, bends]].T)
+    samples, message = simulator.run(
+        times[bends] - times[0], np.r_[u[:, bends], slopes[:, bends]].T
+    )
     if return_states is None:
         return_states = ct.config.defaults["forced_response.return_x"]
     return ct.TimeResponseData(
@@ -151,14 +158,18 @@ def step_info(
     def figures(i: int, j: int) -> dict[str, float]:
         try:
             with np.errstate(divide="ignore", invalid="ignore"):  # if it ends at zero
-                return ct.step_info(outputs[i, j], times, None, [finals[i, j]], **thresholds)
+                return ct.step_info(
+                    outputs[i, j], times, None, [finals[i, j]], **thresholds
+                )
         except IndexError:
             raise ValueError(
                 f"the response has not risen to its final value of {finals[i, j]:.4g} by "
                 f"t = {times[-1]:g}; give a longer timepts"
             ) from None
 
-    table = [[figures(i, j) for j in range(system.shape[1])] for i in range(system.shape[0])]
+    table = [
+        [figures(i, j) for j in range(system.shape[1])] for i in range(system.shape[0])
+    ]
     return table[0][0] if system.shape == (1, 1) else table
 
 
@@ -184,7 +195,7 @@ def _check_rest(initial_state: ArrayLike) -> None:
     if check.array(initial_state, "initial_state").any():
         raise ValueError(
             "initial_state must be zero, since a state does not say what is inside the "
-            "delays; start from a state with sd.open_loop_response(sd.SwitchedSystem(G), ...)"
+            "delays; to start elsewhere, give sd.SwitchedSystem(G) to open_loop_response"
         )
 
 
@@ -198,7 +209,7 @@ def _chosen(choice: Any, labels: list[str], name: str) -> list[int]:
 
 
 def _read_times(system: Realisation, timepts: ArrayLike | None, count: int | None) -> Array:
-    """The user's times, or even ones up to the user's end or to where the motion is over."""
+    """The user's times, or even ones up to an end: the user's, or the motion's."""
     if timepts is not None and np.size(timepts) != 1:
         return check.increasing(timepts, "timepts")
     poles, lag = system.landmarks, system.lag
@@ -208,8 +219,10 @@ def _read_times(system: Realisation, timepts: ArrayLike | None, count: int | Non
     elif not poles.size:
         end = 4 * lag or 5.0
     elif poles.real.max() > 1e-6 * abs(poles[poles.real.argmax()]):
-        end = 2 * lag + min(log(100) / poles.real.max(), 200 / abs(poles[poles.real.argmax()]))
-    else:  # until a thousandth is left, or for 100 swings of a pole that hardly decays
+        end = 2 * lag + min(
+            log(100) / poles.real.max(), 200 / abs(poles[poles.real.argmax()])
+        )
+    else:  # until a thousandth is left, or for 100 swings if that is sooner
         end = 1.5 * lag + (log(1000) / np.maximum(-poles.real, abs(poles) / 100)).max()
     if count is None:
         lasting = poles[poles.real * end > -100]

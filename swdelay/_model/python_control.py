@@ -1,101 +1,134 @@
-"""What happens when a system, or one of its modes, is handed to python-control.
+"""A linear system of one mode is a python-control system, as a `DelaySystem` is."""
 
-python-control has no delays and no way to add a kind of system. But it asks each argument
-for its class and its attributes, so the answers here depend on which function is asking.
-Everyone else gets the ordinary answers, and nothing in python-control is changed.
-"""
-
+from functools import cached_property
 from typing import Any
 
 import control as ct
+import numpy as np
 
-from .._linear import asking_function, mode_response
-
-_FREQUENCY = {
-    *("bode_plot", "nyquist_plot", "nyquist_response", "nichols_plot"),
-    *("margin", "stability_margins", "frequency_response"),
-}
-_UNTOUCHED_BY_DELAY = {
-    *("poles", "zeros", "dcgain", "damp", "bandwidth"),
-    *("singular_values_plot", "singular_values_response"),
-}
-_LOOP_GAIN = {
-    *("series", "__mul__", "__rmul__", "disk_margins", "phase_crossover_frequencies"),
-    *("gangof4_plot", "gangof4_response", "root_locus_map", "root_locus_plot", "sisotool"),
-}
-_TIME = {
-    "step_response": "inputs=1",
-    "step_info": "inputs=1",
-    "impulse_response": "inputs=a_short_pulse",
-    "initial_response": "initial_state=x0",
-    "forced_response": "inputs",
-    "input_output_response": "inputs",
-}
+from .._base import Array
+from .._base import checks as check
+from .._linear import (
+    DelaySystem,
+    ExactResponse,
+    LinearSystem,
+    Named,
+    Realisation,
+    behind,
+    behind_input_delays,
+    read_delays,
+    realisation_of,
+)
+from .parts import SystemParts
 
 
-def _call_to_use(function: str) -> str:
-    if function in _TIME:
-        return f"use sd.open_loop_response(system, timepts, {_TIME[function]})"
-    if function == "feedback":
-        return (
-            "use sd.closed_loop_response(system, sd.OutputFeedback(C, dt), timepts, "
-            "reference=1), or ct.feedback(C * sd.frequency_response(system))"
+class PythonControlSystem(LinearSystem):
+    """The base of `SwitchedSystem`. With several modes, it names the call to use."""
+
+    _parts: SystemParts
+    nmodes: int
+
+    @cached_property
+    def _formula(self) -> Realisation:  # type: ignore[override]
+        if self.nmodes > 1:
+            raise NotImplementedError(
+                f"a SwitchedSystem of {self.nmodes} modes has no transfer function; use "
+                "sd.frequency_response(system, mode=i), sd.open_loop_response or "
+                "sd.closed_loop_response, or system.to_iosystem(dt) for the sampled plant"
+            )
+        return _mode(self._parts, 0)
+
+    @cached_property
+    def sysname(self) -> str:  # type: ignore[override]
+        """Its name in a legend."""
+        return self.name or ct.InputOutputSystem().name
+
+    @property
+    def input_index(self) -> dict[str, int]:
+        return _numbered(self._parts.labels["inputs"])
+
+    @property
+    def output_index(self) -> dict[str, int]:
+        return _numbered(self._parts.labels["outputs"])
+
+    @property
+    def state_index(self) -> dict[str, int]:
+        return _numbered(self._parts.labels["states"])
+
+    def _at_rest(self) -> Named:
+        named = super()._at_rest()
+        if self._parts.offsets.any() or self._parts.output_offsets.any():
+            raise ValueError(
+                "this system has offsets, so it does not rest at zero; use "
+                "sd.open_loop_response or system.to_iosystem(dt), or "
+                "sd.DelaySystem(system) for the changes about a point of rest"
+            )
+        return named
+
+    def __str__(self) -> str:
+        return repr(self)
+
+
+def mode_frequency_response(
+    system: PythonControlSystem, mode: int, omega: Array | None, source: str | None
+) -> ExactResponse:
+    """One mode's response with its delays: to the commands, or to one input by name."""
+    parts, names = system._parts, system._names()
+    if system.nmodes > 1:
+        names["name"] += f", mode {mode}"
+    if source is None:
+        return ExactResponse(_mode(parts, mode), omega, **names)
+    if source not in parts.all_inputs:
+        raise ValueError(
+            f"input must be one of {parts.all_inputs}, or with a controller 'reference', "
+            f"got {source!r}"
         )
-    if function in _FREQUENCY | _LOOP_GAIN:
-        return (
-            "use sd.frequency_response(system, mode=i), which takes controller= too, or "
-            "sd.delay_margin(system, controller)"
-        )
-    return (
-        "use system.modes[i] for a mode without the delay, or system.to_iosystem(dt) for "
-        "the whole plant, sampled"
+    k = parts.all_inputs.index(source)
+    whole = Realisation.of(*(matrices[mode] for matrices in parts.linear))
+    lag = parts.round_trips[k] if k < system.ninputs else parts.output_delay
+    return ExactResponse(
+        behind(whole.part(inputs=[k]), lag), omega, **names | {"inputs": source}
     )
 
 
-class PythonControlSystem:
-    """Passes as its frequency response where that is right, and else names the call."""
-
-    nmodes: int
-    modes: tuple[ct.StateSpace, ...]
-
-    def _stand_in(self, function: str) -> Any:
-        if self.nmodes == 1 and function in _FREQUENCY:
-            return mode_frequency_response(self, 0, None)
-        if self.nmodes == 1 and function in _UNTOUCHED_BY_DELAY:
-            return self.modes[0]
-        # Not a TypeError, which ct.feedback would swallow.
-        raise NotImplementedError(
-            f"python-control's {function} cannot take a SwitchedSystem, as it knows "
-            f"neither delays nor switching; {_call_to_use(function)}"
-        )
-
-    def _attribute(self, name: str) -> Any:
-        if function := asking_function():
-            return getattr(self._stand_in(function), name)
-        message = f"{type(self).__name__!r} object has no attribute {name!r}"
-        raise AttributeError(message, name=name, obj=self)
-
-    def _kind(self) -> type:
-        function = asking_function()
-        return type(self._stand_in(function) if function else self)
-
-    def _evaluate(self, *args: Any, **options: Any) -> Any:
-        if function := asking_function():
-            return self._stand_in(function)(*args, **options)
-        raise TypeError("SwitchedSystem is not callable; use sd.frequency_response")
-
-    # Set by name, so that type checkers still report a misspelt attribute.
-    vars().update(__getattr__=_attribute, __class__=property(_kind), __call__=_evaluate)
-
-
-def mode_frequency_response(system: Any, mode: int, omega: Any) -> Any:
-    """One mode's response, with its delays."""
-    name = (system.name or "plant") + f", mode {mode}" * (system.nmodes > 1)
-    labels = {kind: system._labels[kind] for kind in ("inputs", "outputs")}
-    matrices = system._matrices()[mode]
-    return mode_response(matrices, system._round_trips, omega, name=name, **labels)
-
-
-def delays_taken_out(modes: Any, delay: Any) -> tuple[Any, Any]:
+def delays_taken_out(modes: Any, delay: Any, disturbances: Any = ()) -> tuple[Any, Any]:
     """The arguments of a SwitchedSystem, with the delays of a DelaySystem in `delay`."""
-    return modes, delay
+    if isinstance(modes, list | tuple) and any(isinstance(m, DelaySystem) for m in modes):
+        if len(modes) > 1:
+            raise TypeError(
+                "modes: several modes share one delay, so they cannot be DelaySystems; "
+                "give each as ct.ss(A, B, C, D), and the delay as delay="
+            )
+        (modes,) = modes
+    if not isinstance(modes, DelaySystem):
+        return modes, delay
+    found = behind_input_delays(realisation_of(modes, "modes"))
+    if found is None:
+        raise ValueError(
+            "modes: a SwitchedSystem has one delay for each input, but this DelaySystem "
+            "has delays in a loop, or several from one input; put it in a diagram as "
+            "DELAYSYSTEM(G), or approximate it with G.pade(order)"
+        )
+    rational, delays = found
+    prompt = check.picks(disturbances, modes.input_labels, "disturbances", "inputs")
+    if delays[prompt].any():
+        raise ValueError(
+            f"disturbances act with no delay, but those of this DelaySystem have "
+            f"{delays[prompt].tolist()}; take them out, and shift the signal instead"
+        )
+    delays = np.delete(delays, prompt)
+    delays = delays + check.vector(
+        read_delays(delay, "delay"), len(delays), "delay", fill=True
+    )
+    names = {"inputs": modes.input_labels, "outputs": modes.output_labels}
+    if rational.nstates == modes.nstates:
+        names["states"] = modes.state_labels
+    return ct.StateSpace(*rational.abcd, 0, remove_useless_states=False, **names), delays
+
+
+def _mode(parts: SystemParts, mode: int) -> Realisation:
+    return behind(Realisation.of(*parts.matrices[mode]), parts.round_trips)
+
+
+def _numbered(labels: list[str]) -> dict[str, int]:
+    return {label: k for k, label in enumerate(labels)}

@@ -86,7 +86,7 @@ def test_a_phase_crossover_at_zero_frequency_counts():
     assert ct.stability_margins(0.6 * response)[2] == pytest.approx(0.2)  # |1 + L(0)|
     figure = ct.bode_plot(response, display_margins=True).figure
     assert "Gm = 0.50" in figure.axes[0].get_title()
-    assert figure.axes[0].get_xlim()[0] > response.omega[0] / 10 > 0
+    assert figure.axes[0].get_xlim()[0] > response.omega[1] / 10 > 0
 
 
 def test_a_phase_crossover_at_half_the_sample_rate_counts():
@@ -172,18 +172,16 @@ def test_python_control_takes_one_mode_with_its_delay():
         ct.frequency_response(MOTOR, [1, 2, 3]).complex[0], np.exp(-1j) * (-1 - 1j)
     )
     assert sorted(ct.poles(MOTOR).real) == [-1, 0]
-    assert MOTOR.__class__ is sd.SwitchedSystem and not hasattr(MOTOR, "omega")
+    assert MOTOR.__class__ is sd.SwitchedSystem
     assert pickle.loads(pickle.dumps(MOTOR)).delay == copy.deepcopy(MOTOR).delay == 1
 
 
 @pytest.mark.parametrize(
     ("call", "mend"),
     [
-        (lambda: ct.step_response(MOTOR), r"open_loop_response\(system, timepts, inputs=1"),
-        (lambda: ct.forced_response(MOTOR, [0, 1], 1), "open_loop_response"),
-        (lambda: ct.feedback(MOTOR), "closed_loop_response"),
-        (lambda: ct.feedback(1 / s, MOTOR), "closed_loop_response"),
-        (lambda: 1 / s * MOTOR, "sd.frequency_response"),
+        (lambda: ct.initial_response(MOTOR, 1, [1, 0]), "open_loop_response"),
+        (lambda: ct.step_response(sd.reference_example()[0]), "open_loop_response"),
+        (lambda: ct.feedback(1 / s, sd.reference_example()[0]), "closed_loop_response"),
         (lambda: ct.lqr(MOTOR, 1, 1), r"system\.modes\[i\]"),
         (lambda: ct.interconnect([MOTOR]), "to_iosystem"),
         (lambda: ct.bode_plot(sd.reference_example()[0]), r"response\(system, mode=i\)"),
@@ -229,6 +227,7 @@ def test_bad_input_is_named(options, error, message):
         (1 / (s + 1), (2 * s + 1) / s, 0.3),
     ],
 )
+@pytest.mark.filterwarnings("ignore:these margins look safe")  # one loop is unstable
 def test_a_product_is_drawn_and_counted_as_the_whole_loop(G, C, delay):
     response = sd.frequency_response(sd.SwitchedSystem(G, delay=delay))
     poles = ct.feedback(C * G * ct.tf(*ct.pade(delay, 8))).poles()
@@ -288,6 +287,7 @@ def test_a_crossover_at_zero_counts_in_a_sum_and_on_other_frequencies():
         assert (found, crossover) == (pytest.approx(gain), 0)
 
 
+@pytest.mark.filterwarnings("ignore:these margins look safe")  # 500 h is unstable
 def test_powers_entries_and_arrays_stay_exact():
     h = sd.frequency_response(sd.SwitchedSystem(2 / (s**2 + s), delay=0.3))
     pade = 2 / (s**2 + s) * ct.tf(*ct.pade(0.3, 6))
