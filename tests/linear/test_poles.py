@@ -54,7 +54,9 @@ def test_a_fast_resonance_behind_a_long_delay_is_not_missed():
 def test_an_exact_smith_predictor_has_finitely_many_poles():
     lag, C = 2 / (10 * s + 1), 2 + 0.3 / s
     loop = sd.feedback(lag * sd.delay(3) * sd.feedback(C, lag * (1 - sd.delay(3))))
-    expected = np.r_[ct.feedback(C * lag).poles(), -0.1, -0.1]
+    expected = np.r_[
+        ct.feedback(C * lag).poles(), -0.1
+    ]  # and the lag that the model cancels
     assert_allclose(np.sort(loop.poles(20).real), np.sort(expected.real), atol=1e-7)
 
 
@@ -99,7 +101,7 @@ def test_a_neutral_loop_must_be_stable_for_all_nearby_delays():
     assert not sd.feedback(0.75 * sd.delay(1) + 0.5 * sd.delay(2)).is_stable()
     assert sd.feedback(0.45 * sd.delay(1) + 0.5 * sd.delay(2)).is_stable()
     rotation = 0.6 * np.array([[1, 1], [-1, 1]])
-    with pytest.raises(NotImplementedError, match="neutral.*fast lag"):
+    with pytest.raises(NotImplementedError, match=r"neutral.*fast lag"):
         sd.feedback(rotation * sd.delay([1, 2])).is_stable()
     assert sd.feedback(rotation * sd.delay([1, 2]) / (0.01 * s + 1)).is_stable()
 
