@@ -19,6 +19,7 @@ SECTIONS = [
     "other_tools",
     "diagram_speed",
     "sweeps",
+    "fits",
 ]
 
 if __name__ == "__main__":
