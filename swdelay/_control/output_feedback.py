@@ -10,7 +10,8 @@ from scipy.linalg import LinAlgError, solve_discrete_are
 from .._base import Array
 from .._base import checks as check
 from .._engine import Slots, ops
-from .._model import numbered, realise
+from .._linear import DelaySystem, realise
+from .._model import numbered
 from .controller import Controller
 from .limits import Bounds
 from .setpoint import least_solution
@@ -142,6 +143,8 @@ def _read_controller(controller: Any) -> ct.StateSpace:
             )
         controller = realise(controller, "controller")
     mend = "use ct.tf or ct.ss, as in ct.tf([Kp, Ki], [1, 0]) for PI"
+    if isinstance(controller, DelaySystem):
+        mend = "use C.sample(dt) or C.pade(order)"
     check.instance(controller, ct.StateSpace, "controller", mend)
     matrices = [
         check.array(getattr(controller, name), f"controller: {name}") for name in "ABCD"

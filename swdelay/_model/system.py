@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._base import Array, Frozen
 from .._base import checks as check
+from .._linear import DelaySystem
 from .disturbances import read_disturbances
 from .iosystem import PlantIOSystem, SampledPlant
 from .laws import Law, OneMode
@@ -89,7 +90,7 @@ class SwitchedSystem(Frozen, PythonControlSystem):
         disturbances: str | int | Sequence[str | int] = (),
         output_offsets: ArrayLike | None = None,
     ) -> None:
-        modes, delay = delays_taken_out(modes, delay)
+        modes, delay = delays_taken_out(modes, delay, disturbances)
         listed = state_spaces(modes)
         count, first, labels = len(listed), listed[0], shared_labels(listed)
         _check_law(law, count, first.nstates)
@@ -200,6 +201,8 @@ def system_parts(system: SwitchedSystem) -> SystemParts:
 def check_system(value: Any, name: str = "system") -> None:
     """Refuse anything but a SwitchedSystem."""
     mend = "wrap the modes as SwitchedSystem(modes, law, delay)"
+    if isinstance(value, DelaySystem):
+        mend = "make it one with SwitchedSystem(G)"
     check.instance(value, SwitchedSystem, name, mend)
 
 
