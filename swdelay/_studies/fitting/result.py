@@ -67,7 +67,8 @@ class ModelFit:
         top, middle, bottom = np.ravel(ax)
         dots = {"color": "0.55", "markersize": 3, "zorder": 1}
         top.plot(log.origin + log.times, log.readings, ".", label="readings", **dots)
-        top.legend(loc="lower right" if self.gain > 0 else "upper right", fontsize="small")
+        few = len(log.times) <= 5 * _CURVE_POINTS  # finding room among many takes seconds
+        top.legend(loc="best" if few else "lower right", fontsize="small")
         middle.plot(log.origin + log.times, estimate.residuals, ".", **dots)
         middle.axhline(0, color="C0")
         for axes in (top, middle, bottom):
