@@ -5,8 +5,9 @@ folders build on each other in the order solver, problem, analysis, results, des
 """
 
 from .certify import certify, max_sample_time
-from .design.designs import Design, design_gains, design_switching
+from .design.designs import design_gains, design_switching
 from .results.certificate import Certificate
+from .results.design import Design
 
 # All that the layers above may use.
 __all__ = [

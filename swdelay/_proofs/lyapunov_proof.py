@@ -47,11 +47,12 @@ def prove(
     prover, best, note = Prover(loop), None, ""
     if matrices is not None:
         return prover.check(matrices)
-    failure = outside_limits(loop, limits, rates)
+    if failure := outside_limits(loop, limits, rates):
+        return Certificate(False, *failure)
     try:
         with Progress("certify") as progress:
             progress(0)
-            for found in () if failure else prover.search(refine, progress):
+            for found in prover.search(refine, progress):
                 if isinstance(found, Failure):
                     failure = found
                 elif best is None or found.rate > best.rate:
@@ -120,11 +121,10 @@ class Prover:
         )
         dt = (self.loop.dt or 0) * plant.speed
         if found := eigenvalues.lyapunov(A, H, dt):
-            forms, parts = (
-                padded(found[1][None]),
-                Cutter(plant, self.borders)(whole(len(plant.T))),
-            )
-            return Proof(found[0], np.zeros(0), forms, parts, forms[None], forms)
+            rate, P = found
+            forms = padded(P[None])
+            parts = Cutter(plant, self.borders)(whole(len(plant.T)))
+            return Proof(rate, np.zeros(0), forms, parts, forms[None], forms)
         growth = eigenvalues.growth(A, H, dt) * plant.speed + 0.0
         return Failure(
             "No certificate found: the loop is on the edge of stability, or too near it to "
@@ -162,10 +162,8 @@ class Prover:
     ) -> Certificate:
         loop, plant = self.loop, self.plant
         matrices, function, scale = given or _in_user_units(plant, proof)
-        rate, sizes = (
-            proof.rate * plant.speed,
-            bounds.sizes_of(loop, plant, proof, scale),
-        )
+        rate = proof.rate * plant.speed
+        sizes = bounds.sizes_of(loop, plant, proof, scale)
         overshoot = bounds.log_overshoot(loop, plant, proof, sizes)
         if loop.dt is None:
             logs = bounds.log_constants(loop, sizes, rate)
@@ -174,12 +172,10 @@ class Prover:
         local = self._local_claim(proof, overshoot, limits, rates)
         if len(proof.parts.mesh) > 1:
             kind = f"quadratic functions on {len(proof.parts.mesh)} cells"
+        elif sizes.has_kinks:
+            kind = "a quadratic function for each mode"
         else:
-            kind = (
-                "a quadratic function for each mode"
-                if sizes.has_kinks
-                else "one quadratic function"
-            )
+            kind = "one quadratic function"
         claim = "locally exponentially stable" if local else "exponentially stable"
         when = "" if loop.dt is None else f" at dt={loop.dt:g}"
         log10s = {name: log / float(np.log(10)) for name, log in logs.items()}

@@ -53,7 +53,7 @@ def prove_by_poles(
     local = has_law(system, controller) or has_limits(controller)
     failures = []
     try:
-        with Progress("certify", None, "boxes") as progress:
+        with Progress("certify", None, "boxes") as progress, np.errstate(over="raise"):
             for found in linearisations(system, controller, reference, what):
                 if isinstance(found, Failure):
                     failures.append(found)
@@ -62,6 +62,12 @@ def prove_by_poles(
                 if found.rest is not None and (rate := search.proved_rate()):
                     return _certificate(system, controller, found, delays, rate)
                 failures.insert(0, search.explain(found, local))
+    except FloatingPointError:
+        return Certificate(
+            False,
+            "No certificate found: the plant or its model overflows within one sample or "
+            "one delay. Check its unit of time against those of dt and the delay.",
+        )
     except KeyboardInterrupt:
         check.warn("Ctrl-C stopped the search, so there is no proof", RuntimeWarning)
         failures = [
@@ -147,8 +153,8 @@ class _RateSearch:
         if found.rest is None:
             return Failure(
                 "No certificate: the loop has no single point of rest, because it has an "
-                "integrator that no feedback moves. A Smith predictor's model must have "
-                "none; use PredictorFeedback with an observer."
+                "integrator that no feedback moves. If that is in a Smith predictor's "
+                "model, use PredictorFeedback with an observer."
             )
         if isinstance(stop, _TooMuchWork):
             mend = "a narrower range of delay, " if low < high else ""

@@ -65,9 +65,10 @@ def _bisect(is_proved: Callable[[float], bool]) -> Iterator[float]:
                 yield (low := trial)
             else:
                 high = trial
-            trial = (
-                high / 6 if low == 0 else 3 * low if np.isinf(high) else np.sqrt(low * high)
-            )
+            if low == 0:
+                trial = high / 6
+            else:
+                trial = 3 * low if np.isinf(high) else np.sqrt(low * high)
             if high <= low * (1 + _TOLERANCE) or not _SHORTEST < trial < _LONGEST:
                 return
 

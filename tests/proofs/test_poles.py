@@ -48,7 +48,8 @@ def test_the_count_is_that_of_the_eigenvalues(seed):
 @given(seeds)
 def test_the_bounds_hold_throughout_each_box(seed):
     (_, _, matrix), rng = characteristic(seed), np.random.default_rng(seed)
-    growth, bounds = (g := rng.uniform(-0.2, 0.05)), matrix.on_circle(g)
+    growth = rng.uniform(-0.2, 0.05)
+    bounds = matrix.on_circle(growth)
     angles, delays = 10 ** rng.uniform(-3, 0.19, 200), rng.uniform(0, 2, 200)
     arcs, spans = (centre * 10 ** rng.uniform(-3, 0, 200) for centre in (angles, delays))
     spans *= not matrix.jumps_with_delay
@@ -166,6 +167,11 @@ def test_rate_limits_make_the_claim_local_and_must_allow_both_ways():
 def test_a_function_law_is_refused_by_name():
     plant = sd.SwitchedSystem([mode(-1)] * 2, sd.FunctionLaw(lambda x: x[0] > 1, 2), 0.1)
     assert "FunctionLaw" in sd.certify(plant, sd.StateFeedback(plant, 1, 0.1)).reason
+
+
+def test_a_plant_that_overflows_within_a_sample_is_named():
+    plant = sd.SwitchedSystem(mode(800), delay=1)
+    assert "overflows" in sd.certify(plant, sd.OutputFeedback(ct.tf(1, 1), 1)).reason
 
 
 def test_too_much_work_ends_with_the_mend(monkeypatch):

@@ -199,5 +199,6 @@ class CircleBounds:
         difference = abs(1 - inward * np.exp(-1j * highest_angle))[:, None, None]
         swept = np.minimum(reach * matrix._peak, np.ceil(reach / loop.dt) * matrix._area)
         ages = (delays[:, None, None] + reach + loop.beyond) / loop.dt
-        plant = difference * swept * self._weight(ages)
+        # However far it moves, a command's whole effect can do no more than turn round.
+        plant = np.minimum(difference * swept, 2 * matrix._area) * self._weight(ages + 1)
         return matrix._in_place(plant, np.zeros((len(plant), *matrix._through.shape)))

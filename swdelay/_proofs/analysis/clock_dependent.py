@@ -75,10 +75,8 @@ class Hold:
         growth = _largest_norm(self._free[:, :-1, :-1]) * self.dt
         moved = _largest_norm(fields) * self.dt * exprel(min(growth, 1e2))
         if moved < 0.5:
-            stray, sized = (
-                moved / (1 - moved),
-                self.now if fields[..., -1].any() else self.now[:-1],
-            )
+            stray = moved / (1 - moved)
+            sized = self.now if fields[..., -1].any() else self.now[:-1]
             reach = stray**2 * sized.T @ sized
             change = self.now - self.then
             forms.append(reach - change.T @ change)
@@ -118,10 +116,8 @@ class Hold:
         if zone.is_cone and known.holds_origin():
             known = conic(known)
         elif zone.is_cone:
-            basis, known = (
-                np.c_[basis, last.T],
-                known._replace(faces=np.r_[known.faces, last]),
-            )
+            basis = np.c_[basis, last.T]
+            known = known._replace(faces=np.r_[known.faces, last])
         view = np.eye(basis.shape[1])[extra : extra + zone.size]
         own = Cell(zone.faces, zone.forms).seen_through(view)
         return Zone(basis, *own, view.T @ zone.equalities @ view).narrowed(known)

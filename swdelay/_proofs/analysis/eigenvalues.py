@@ -40,7 +40,9 @@ def lyapunov(A: Array, H: Array, dt: float) -> tuple[float, Array] | None:
     """A rate near the true one and its matrix, if they pass the recheck."""
     values, vectors = exponents(A, H, dt)
     mean, true = _mean_flow(A, dt), -values.real.max()
-    for rate in true * np.array(_SHARES) if true > 0 else ():
+    if not true > 0:
+        return None
+    for rate in true * np.array(_SHARES):
         # The same step, for the state times exp(rate t).
         scale, shift = np.exp(rate * dt), rate * exprel(rate * dt)
         S = scale * mean @ H + shift * np.eye(len(A))

@@ -136,8 +136,10 @@ def obstacle(loop: CentredLoop, plant: ScaledPlant) -> Failure | None:
 
 def instability(loop: CentredLoop, plant: ScaledPlant) -> Failure | None:
     """A motion that grows without ever leaving its mode, near the origin at least."""
-    alone, (free, _) = len(plant.A) == 1, held_fields(loop, plant)
-    for mode, cell in enumerate(plant.widened if alone or not plant.opaque else ()):
+    if plant.opaque and len(plant.A) > 1:
+        return None  # nobody knows how long a mode lasts
+    free, _ = held_fields(loop, plant)
+    for mode, cell in enumerate(plant.widened):
         zone = enclosing(cell)
         bounded = len(zone.faces) or len(zone.forms)
         if not zone.is_cone or cell.curves_through_origin() or (loop.dt and bounded):

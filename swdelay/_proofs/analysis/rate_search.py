@@ -111,8 +111,9 @@ class Search:
         mesh = self.conditions.parts.mesh
         size, start = mesh.generators.shape[1], 0
         moments = np.zeros((len(mesh), size, size))
-        for claim in self.conditions.claims[self._skipped :] if self._latest else ():
-            assert self._latest is not None
+        if self._latest is None:
+            return moments
+        for claim in self.conditions.claims[self._skipped :]:
             basis, width = claim.zone.basis[-size:], claim.zone.size
             end = start + width * (width + 1) // 2
             moments[claim.cell] += (

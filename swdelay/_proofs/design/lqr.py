@@ -19,7 +19,9 @@ def sampled_lqr(plant: ScaledPlant, rate: float, dt: float) -> Iterator[Array]:
     )
     with np.errstate(all="ignore"):
         steps = np.exp(rate * dt) * expm(fields * dt)[:, :n]
-    for weight in (1e-3, 0.1, 10.0) if np.isfinite(steps).all() else ():
+    if not np.isfinite(steps).all():
+        return
+    for weight in (1e-3, 0.1, 10.0):
         yield np.array(
             [shifted_lqr(step[:, :n], step[:, n:], None, weight) for step in steps]
         )

@@ -147,11 +147,8 @@ class GainSearch:
 
         (gains, proof), basis = iterate, self.basis
         fields, slow = self.plant.fields(gains), proof.rate < self.target
-        change, shift, rate = (
-            cp.Variable(gains.size),
-            cp.Variable(len(basis)),
-            cp.Variable(),
-        )
+        change, shift = cp.Variable(gains.size), cp.Variable(len(basis))
+        rate = cp.Variable()
         new = gains.ravel() + change
         constraints = [cp.norm(change) <= step * max(float(np.linalg.norm(gains)), 1)]
         constraints += self._near(proof, shift, step)

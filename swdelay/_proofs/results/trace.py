@@ -134,10 +134,8 @@ def trace_response(
             switches = np.searchsorted(
                 response.switch_times, response.t[known] + delay, "right"
             )
-            functional, fall = (
-                V(ahead, run.mode_sequence[switches]),
-                2 * np.exp(log["xi"]),
-            )
+            functional = V(ahead, run.mode_sequence[switches])
+            fall = 2 * np.exp(log["xi"])
         effort = np.exp(_log_energy(arriving, elapsed, t, delay, weighted=False) / 2)
         norm = np.linalg.norm(x, axis=1) + effort
         norm_bound = np.exp(log["rho"] + np.log(norm[0]) - np.exp(log["xi"]) * t)
@@ -175,7 +173,8 @@ def _log_energy(
     beyond = np.where(
         times + delay > seams, heads[np.searchsorted(cuts, times + delay)], -np.inf
     )
-    return np.logaddexp(tails[np.searchsorted(cuts, times)], beyond) - weighted * times
+    total = np.logaddexp(tails[np.searchsorted(cuts, times)], beyond)
+    return total - times if weighted else total
 
 
 def _check_response(loop: CentredLoop, response: SwitchedResponse) -> None:

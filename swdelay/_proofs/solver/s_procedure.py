@@ -81,10 +81,8 @@ class Program:
             ]
             self._cones.append(_cone(zone.size))
             row += len(identity)
-        self._shape, self._parts = (
-            (row, margin + 1),
-            [*map(np.concatenate, zip(*parts, strict=True))],
-        )
+        self._shape = row, margin + 1
+        self._parts = [*map(np.concatenate, zip(*parts, strict=True))]
 
     def solve(self, fixed: Array, slopes: Any) -> Solution | None:
         """For the packed forms fixed + slopes p."""
