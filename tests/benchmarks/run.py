@@ -16,6 +16,7 @@ SECTIONS = [
     "scaling",
     "start_up",
     "products",
+    "delay_systems",
     "other_tools",
     "diagram_speed",
     "sweeps",

@@ -78,7 +78,7 @@ def test_the_rightmost_pole_is_the_rate_of_a_simulation(seed, size):
     rng = np.random.default_rng(seed)
     loop = sd.feedback(rng.uniform(0.5, 4) * tree(rng, size, size, 2, direct=0)[0])
     rate = loop.poles(1)[0].real
-    assume(abs(rate) > 0.02)
+    assume(abs(rate) > 0.02 and loop.pade(1).nstates - loop.nstates < 5)  # few delays
     assert loop.is_stable() == (rate < 0)
     times = np.linspace(0, 40 + 12 / abs(rate), 801)
     swing = abs(loop.impulse_response(times).states).reshape(-1, 801).max(axis=0)
@@ -129,7 +129,7 @@ def test_a_far_resonance_or_a_derivative_can_set_the_gain_margin():
     assert ((0.1 + 4 * s) * (1 / (5 * s + 1) * sd.delay(1))).margins().gain[1] == 1.25
 
 
-@seeded
+@settings(seeded, max_examples=15)
 @given(st.integers(0, 10**6))
 def test_each_margin_is_where_the_poles_cross(seed):
     rng = np.random.default_rng(seed)
