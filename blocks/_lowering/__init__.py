@@ -1,12 +1,11 @@
 """From a compiled diagram to the engine's description of a loop.
 
 Each kind of block has a rule (`stock/`, `ours/`, and `python.py` for all others) that
-states it as small nodes on a `Net`. The net knows how each signal moves. `flow.py` makes a
-flow of those that move between events, and `schedule.py` makes tasks of the rest.
+states it as small nodes on a `Net`. The net knows how each signal moves. Those that move
+between events become the equations of a flow, and `schedule.py` makes tasks of the rest.
 """
 
 from . import ours, stock
-from .equations import Equations
 from .net import Net, NotLowerable
 from .nodes import Kind, Stage
 from .ports import Port, joined, parted
@@ -15,7 +14,6 @@ from .rules import lower
 from .schedule import Schedule
 
 __all__ = [
-    "Equations",
     "Kind",
     "Net",
     "NotLowerable",

@@ -9,22 +9,47 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swdelay._base import Array
-from swdelay._engine import NONE, Op, Plan, Rows, Slots, ops, polynomials
+from swdelay._engine import (
+    NONE,
+    SIGNS,
+    Affine,
+    Builder,
+    Call,
+    Cells,
+    Choice,
+    Equations,
+    Node,
+    Op,
+    Plan,
+    Rows,
+    Slots,
+    affine_table,
+    ops,
+    poles,
+    polynomials,
+)
 
+from .._adapter import Block, Clock, Plug
 from .._common.wiring import is_numeric
-from .nodes import Action, Affine, Call, Cells, Choice, Kind, Node, Stage
+from .nodes import Action, Floor, Kind, Settler, Stage, TimedCall
 from .ports import Form, Port
+
+_IN_FLOW = Kind.STEPWISE, Kind.FLOWING
+# A staircase near its present level, which is moved whenever the flow settles.
+_STAIRS = Cells.of_boxes(
+    (-np.inf, -1), (-1, 0), (0, 1), (1, 2), (2, np.inf), strict=range(4)
+)
 
 
 class NotLowerable(Exception):
     """The engine cannot run a diagram, because of one block."""
 
-    def __init__(self, block: Any, reason: str, mend: str = "replace that block") -> None:
+    def __init__(self, block: Block, reason: str, mend: str = "replace that block") -> None:
         super().__init__(f"{block.name} ({type(block).__name__}) {reason}")
         self.mend = mend
 
 
-class Net:
+class Net(Builder):
     """What the rules have stated so far. `block` is the one whose rule is at work.
 
     Some blocks have a cheap form and a form that is part of the flow, and only the rest of
@@ -32,37 +57,39 @@ class Net:
     `promoted`. Adding one to `wanted` makes the lowering start again with it promoted.
     """
 
-    def __init__(self, diagram: Any, simstate: Any, promoted: set[Any]) -> None:
+    def __init__(self, diagram: Any, simstate: Any, promoted: set[Block]) -> None:
+        super().__init__()
         self.diagram, self.simstate, self.promoted = diagram, simstate, promoted
         self.span = float(simstate.T)
-        self.wanted: set[Any] = set()
+        self.wanted: set[Block] = set()
         self.plan = Plan()
         self.block: Any = None
         self.kinds: dict[int, Kind] = defaultdict(lambda: Kind.HELD)
-        self.nodes: list[Node] = []  # each after those that it reads
-        self.makers: dict[int, Node] = {}
+        self.owners: dict[Node, Block] = {}
+        self.sampled: list[Block] = []  # whose Python the flow follows approximately
+        self.border: Any = None  # what the run has taken from users' Python
         self.ports: dict[tuple[Any, int], Port] = {}
         self.states: dict[Any, Slots] = {}  # of each block that has one in bdsim's log
-        self.rates: dict[
-            int, int
-        ] = {}  # the signal that is each flowing state's derivative
-        self.resets: dict[
-            int, int
-        ] = {}  # what a flowing state becomes when the flow settles
+        self.rates: dict[int, int] = {}  # the signal that is each state's derivative
+        self.resets: dict[int, int] = {}  # what a state becomes when the flow settles
+        self.settlers: list[Settler] = []
         self.rows: dict[int, int] = {}  # the flow's readout
         # A slide's signals are read as averages, but for modes and what a plant puts out.
         self.modes: set[int] = set()
         self.unaveraged: set[int] = set()
         self.actions: list[Action] = []
-        self.probes: list[
-            tuple[Slots, Slots]
-        ] = []  # flags that no guard locates, and memory
+        # Flags that no guard locates, each with the memory of its last value.
+        self.probes: list[tuple[Slots, Slots]] = []
         self.periods: list[float] = []  # of the clocks that tick
         self.driver: Any = None  # once the loop runs, for the functions that it calls
 
+    @property
+    def name(self) -> str:
+        return self.block.name if self.block else ""
+
     # Ports
 
-    def port(self, plug: Any) -> Port:
+    def port(self, plug: Plug) -> Port:
         return self.ports[plug.block, plug.port]
 
     def inputs(self) -> list[Port]:
@@ -75,7 +102,7 @@ class Net:
             return self.port(plug).slots
         return self.sized(plug, size, name or str(k), fill=not name)
 
-    def sized(self, plug: Any, size: int, name: str, *, fill: bool) -> Slots:
+    def sized(self, plug: Plug, size: int, name: str, *, fill: bool) -> Slots:
         slots = self.port(plug).slots
         if len(slots) != size and not (fill and len(slots) == 1):
             raise ValueError(
@@ -107,7 +134,21 @@ class Net:
         return slots
 
     def constant(self, values: ArrayLike) -> Slots:
-        return self.signal(values, Kind.CONSTANT)
+        slots = self.signal(values, Kind.CONSTANT)
+        self.constants.update((slot, self.plan.initial[slot]) for slot in slots)
+        return slots
+
+    def variables(self, size: int) -> Slots:
+        return self.signal(np.zeros(size), Kind.FLOWING)
+
+    def _choice_signal(self) -> Slots:
+        mode = self.signal(NONE, Kind.STEPWISE)
+        self.modes.update(mode)
+        return mode
+
+    def _results(self, ins: Slots, size: int) -> Slots:
+        self.demand_flow(ins, "feeds a nonlinear block that drives the flow")
+        return self.signal(np.zeros(size), max(self.kind(ins), Kind.STEPWISE))
 
     def initial(self, slots: Slots) -> Array:
         return np.array([self.plan.initial[slot] for slot in slots])
@@ -141,13 +182,8 @@ class Net:
         self, matrix: ArrayLike, ins: Slots, offset: ArrayLike = 0, by: Slots = ()
     ) -> Slots:
         """matrix @ ins + offset. The signal `by` picks from a first axis of either."""
-        matrix = np.asarray(matrix, dtype=float)
-        offset = np.asarray(offset, dtype=float) + np.zeros(matrix.shape[-2])
-        count = max(
-            len(matrix) if matrix.ndim == 3 else 1, len(offset) if offset.ndim == 2 else 1
-        )
-        table = np.empty((count, matrix.shape[-2], len(ins) + 1))
-        table[..., :-1], table[..., -1] = matrix, offset
+        table = affine_table(matrix, offset)
+        count = len(table)
         used: Any = table[..., :-1].any(axis=0)
         kinds = (used * np.array([self.kinds[slot] for slot in ins], int)).max(
             axis=1, initial=0
@@ -172,7 +208,7 @@ class Net:
                 continue
             picker = () if count == 1 else self._picker(by, count, kind)
             made = self.signal(np.zeros(part.shape[1]), kind)
-            outs[rows] = self._add(Affine(self.block, reads, made, kind, part, picker))
+            outs[rows] = self.add(Affine(self.name, reads, made, part, picker))
             if count == 1:
                 heirs = part[0, :, :-1][:, [s in self.unaveraged for s in reads]].any(
                     axis=1
@@ -184,11 +220,11 @@ class Net:
         """Within the flow, a map is picked by a switching part with as many choices."""
         maker = self.makers.get(by[0])
         self.modes.update(by)
-        if kind not in (Kind.STEPWISE, Kind.FLOWING):
+        if kind not in _IN_FLOW:
             return by
         if (
             isinstance(maker, Choice)
-            and maker.kind == Kind.STEPWISE
+            and self.kind(by) == Kind.STEPWISE
             and len(maker.cells.plain) <= count
         ):
             return by
@@ -196,9 +232,7 @@ class Net:
         cells = Cells.of_boxes(
             *((k, k) for k in range(count)), gap=lambda x: f"{mend}, got {x[0]:g}"
         )
-        return self._add(
-            Choice(self.block, by, self.signal(0, Kind.STEPWISE), Kind.STEPWISE, cells)
-        )
+        return self.add(Choice(self.name, by, self.signal(0, Kind.STEPWISE), cells))
 
     def choice(self, cells: Cells, ins: Slots, previous: Slots = ()) -> Slots:
         """The number of the cell that holds the signals."""
@@ -208,7 +242,44 @@ class Net:
         kind = {Kind.CONSTANT: Kind.HELD, Kind.FLOWING: Kind.STEPWISE}.get(kind, kind)
         mode = self.signal(NONE, kind)
         self.modes.update(mode)
-        return self._add(Choice(self.block, ins, mode, kind, cells, previous))
+        return self.add(Choice(self.name, ins, mode, cells, previous))
+
+    def relay(
+        self,
+        signal: int,
+        below: int | None,
+        above: int | None,
+        holds: tuple[int | None, int | None] | None = None,
+    ) -> int:
+        """As the engine's. A signal that does not flow cannot be held, and zero gives 0."""
+        given = [
+            slot for slot in (signal, below, above, *(holds or ())) if slot is not None
+        ]
+        self.demand_flow(given, "feeds a block that can stick")
+        if self.kind(given) < Kind.ON_DEMAND and self.kinds[signal] == Kind.FLOWING:
+            return super().relay(signal, below, above, holds)
+        levels = tuple(
+            self.constant(0)[0] if each is None else each for each in (below, above)
+        )
+        return self.affine(np.eye(3, 2)[:, None], levels, by=self.choice(SIGNS, (signal,)))[
+            0
+        ]
+
+    def floor(self, signal: int) -> int:
+        """A signal rounded down. It switches the flow only if its block is promoted."""
+        kind = max(self.kinds[signal], Kind.HELD)
+        if kind not in _IN_FLOW or self.block not in self.promoted:
+            made = self.signal(0, kind if kind == Kind.HELD else Kind.ON_DEMAND)
+            return self.add(Floor(self.name, (signal,), made))[0]
+        level = self.signal(np.floor(self.initial((signal,))), Kind.STEPWISE)
+        self.on_settle([ops.floor(level, (signal,))], (signal,), level)
+        stair = self.choice(_STAIRS, self.affine([[1, -1]], (signal, *level)))
+        return self.affine([[1]], level, np.arange(-2, 3)[:, None], stair)[0]
+
+    def sample(self, function: Callable[[Array], Array], ins: Slots, size: int) -> Slots:
+        if self.kind(ins) == Kind.FLOWING and self.block not in self.sampled:
+            self.sampled.append(self.block)
+        return super().sample(function, ins, size)
 
     def call(
         self,
@@ -220,54 +291,67 @@ class Net:
         linear: Sequence[int] = (),
     ) -> Slots:
         """function(t, ins) in Python. A `pure` one depends on nothing but `ins`."""
-        others = self.kind(slot for k, slot in enumerate(ins) if k not in linear)
-        node = Call(self.block, ins, (), Kind.ON_DEMAND, function, linear, pure)
-        if pure and others == Kind.CONSTANT:
-            table = node.table(self.initial(ins))
-            return self.affine(table[:, :-1], tuple(ins[k] for k in linear), table[:, -1])
-        if pure and self.kind(ins) == Kind.HELD:
-            node.kind = Kind.HELD
-        elif pure and self.block in self.promoted and others <= Kind.STEPWISE:
-            node.kind = self.kind(ins)
-        node.outs = self.signal(np.zeros(size), node.kind)
-        return self._add(node)
+        kind = self.kind(ins)
+        if pure and kind == Kind.CONSTANT:
+            return self.constant(function(0.0, self.initial(ins)))
+        if pure and kind == Kind.FLOWING and self.block in self.promoted:
+            return self.sample(partial(function, 0.0), ins, size)
+        if not pure or (kind > Kind.HELD and self.block not in self.promoted):
+            kind = Kind.ON_DEMAND
+        outs = self.signal(np.zeros(size), kind)
+        return self.add(TimedCall(self.name, ins, outs, partial(function, 0.0), function))
 
     def copy(self, slots: Slots, kind: Kind) -> Slots:
         """The same values as new signals. ON_DEMAND keeps what follows out of the flow."""
         made = self.signal(np.zeros(len(slots)), kind)
         table = np.eye(len(slots), len(slots) + 1)[None]
-        return self._add(Affine(self.block, slots, made, kind, table))
+        return self.add(Affine(self.name, slots, made, table))
 
-    def _add(self, node: Node) -> Slots:
-        self.nodes.append(node)
-        self.makers.update(dict.fromkeys(node.outs, node))
-        return node.outs
+    def add(self, node: Node) -> Slots:
+        self.owners[node] = self.block
+        return super().add(node)
 
-    def behind(self, slots: Iterable[int], kinds: Sequence[Kind]) -> list[Node]:
+    def nodes_behind(self, slots: Iterable[int], kinds: Sequence[Kind]) -> list[Node]:
         """The nodes of some kinds that lead to these signals, in order."""
-        found, waiting = set(), list(slots)
-        while waiting:
-            node = self.makers.get(waiting.pop())
-            if node is not None and node.kind in kinds and node not in found:
-                found.add(node)
-                waiting += reads_of(node)
-        return [node for node in self.nodes if node in found] if found else []
+        return self.behind(slots, lambda node: self.kinds[node.outs[0]] in kinds)
 
     def demand_flow(self, slots: Iterable[int], why: str) -> None:
         """Make signals part of the flow next time, or name the block in the way."""
-        calls = [n for n in self.behind(slots, [Kind.ON_DEMAND]) if isinstance(n, Call)]
-        blocks = [node.block for node in calls]
+        nodes = self.nodes_behind(slots, [Kind.ON_DEMAND])
+        blocks = [self.owners[node] for node in nodes if isinstance(node, Call | Floor)]
         if blocks and self.promoted.issuperset(blocks) and not self.must_retry():
-            call = next((call for call in calls if not call.pure), calls[0])
-            what, side = (
-                ("is not piecewise linear", "before")
-                if call.pure
-                else ("may depend on time, memory or chance", "after")
-            )
             raise NotLowerable(
-                call.block, f"{what}, and it {why}", f"put a ZOH {side} that block"
+                blocks[0],
+                f"may depend on memory or chance, and it {why}",
+                "put a ZOH after that block, which makes it a sampled one: its output is "
+                "then held between ticks",
             )
         self.wanted.update(blocks)
+
+    def equations(self, more: Slots = ()) -> Equations:
+        """Of the flow, with its readout so far and some more signals."""
+        readout = (*self.rows, *more)
+        wanted = [*self.rates.values(), *readout]
+        nodes = self.nodes_behind(wanted, _IN_FLOW)
+        made = {slot for node in nodes for slot in node.outs}
+        read = dict.fromkeys([*wanted, *(slot for node in nodes for slot in node.reads)])
+        constants = {
+            s: self.plan.initial[s] for s in read if self.kinds[s] == Kind.CONSTANT
+        }
+        held = tuple(
+            slot
+            for slot in read
+            if self.kinds[slot] in (Kind.HELD, Kind.STEPWISE)
+            and slot not in made
+            and slot not in self.rates
+        )
+        return Equations(nodes, self.rates, constants, readout, held)
+
+    def poles(self) -> np.ndarray:
+        """Of the flow at its start. A nonlinear one may later swing as fast as it grows."""
+        equations = self.equations()
+        found = poles(equations, self.initial(equations.states))
+        return found if equations.is_affine else np.where(found.real > 0, 1j * found, found)
 
     def must_retry(self) -> bool:
         return not self.wanted <= self.promoted
@@ -282,10 +366,14 @@ class Net:
         reads: Slots = (),
         writes: Slots = (),
     ) -> None:
-        labelled = ops.blame(self.block.name if self.block else "", operations)
-        self.actions.append(Action(self.block, stage, when, labelled, reads, writes))
+        labelled = ops.blame(self.name, operations)
+        self.actions.append(Action(stage, when, labelled, reads, writes))
 
-    def ticks(self, clock: Any) -> Callable[[list[Op]], Any]:
+    def on_settle(self, operations: Sequence[Op], reads: Slots, writes: Slots) -> None:
+        """Act whenever the flow has settled, and let it settle again if `writes` change."""
+        self.settlers.append(Settler(ops.blame(self.name, operations), reads, writes))
+
+    def ticks(self, clock: Clock) -> Callable[[list[Op]], Any]:
         """The times of a clock for our own blocks: time 0, and every tick after it."""
         self.periods.append(clock.T)
         if clock.offset == 0:
@@ -315,8 +403,3 @@ class Net:
         )
         self.act(stage, partial(self.plan.on_arrival, line, slots), [], writes=slots)
         return line, slots[: pieces.shape[2]]
-
-
-def reads_of(node: Node) -> Slots:
-    """All the signals that a node reads."""
-    return node.ins + getattr(node, "by", ()) + getattr(node, "previous", ())

@@ -11,18 +11,23 @@ from swdelay._base import checks as check
 from swdelay._engine import (
     NONE,
     TIME_ROUNDING,
-    Combinations,
+    Affine,
+    Call,
+    Choice,
     Dynamics,
+    EquationRunner,
+    Equations,
+    Function,
     LoopDriver,
     Model,
+    Node,
     Op,
     Slots,
     ops,
 )
 
-from .flow import Flow
-from .net import Net, reads_of
-from .nodes import Action, Affine, Call, Choice, Kind, Node, Stage
+from .net import Net, NotLowerable
+from .nodes import Action, Floor, Kind, Stage, TimedCall
 
 _STEPS = 1024  # with no clock, the flow's tables are for this many steps in the run
 _PROBES = 500  # a STOP or an EVENT behind a Python function is tried at least this often
@@ -36,19 +41,31 @@ class Schedule:
         # What the actions read decides what the flow holds, so this comes first.
         reads = {action: self.fetch(action.reads) for action in net.actions}
         probes = self.fetch(tuple(slot for flag, _ in net.probes for slot in flag))
-        reset = ops.read(tuple(net.resets), net.readout(tuple(net.resets.values())))
-        self._flow = flow = Flow(net)
-        self._settle = [ops.settle()] * bool(flow.states or flow.choices)
-        if flow.parameters:
-            self._settle.insert(0, self._if_changed(flow.parameters, self._reparametrise))
-        if net.resets:
-            self._settle += [reset, *self._settle] * 2  # one reset may call for another
-        read = [*flow.states, *(slot for action in net.actions for slot in action.reads)]
-        self._held = net.behind(read, list(Kind))
-        self._held = [node for node in self._held if node.kind == Kind.HELD]
+        settlers = self._settlers()
+        self._equations = equations = net.equations()
+        _check_laws(net, equations)
+        span = net.span or 1.0
+        dt = min(*net.periods, span) if net.periods else span / _STEPS
+        self.plant = EquationRunner(equations, net.initial(equations.states), dt, span)
+
+        read = [*equations.states, *(slot for each in net.actions for slot in each.reads)]
+        read += [slot for each in net.settlers for slot in each.reads]
+        behind = net.nodes_behind(read, list(Kind))
+        self._held = [node for node in behind if net.kind(node.outs) == Kind.HELD]
+        # What is sampled at an instant is the value there, and not the one just after it.
+        sampling = any(
+            a.reads and a.stage in (Stage.DECIDE, Stage.SAMPLE) for a in net.actions
+        )
+        deferred = self._plan.signal(1) if sampling and equations.parts else ()
+        self._settle = self._settling(settlers, deferred)
+        onward = self._settling(settlers, ())
 
         self._begin()
         for stage in Stage:
+            if stage == Stage.ALARM and deferred:
+                again = [ops.copy(deferred, ops.ZERO), *onward]
+                self._plan.always([ops.if_different(deferred, ops.ZERO, again)])
+                self._settle = onward
             group = [action for action in net.actions if action.stage == stage]
             if stage == Stage.DECIDE and group:
                 for action in self._in_order(group):
@@ -56,7 +73,7 @@ class Schedule:
                 self._begin()  # so that nothing remembers the outputs from before time 0
             else:
                 self._add(group, reads)
-            if stage == Stage.LOG and flow.choices:
+            if stage == Stage.LOG and equations.parts:
                 self._plan.always(self._settle)
         if net.probes:
             self._add_probing(probes)
@@ -64,14 +81,50 @@ class Schedule:
         for period in {task.period for task in self._plan.tasks} - {0}:
             what = f"ticks of {period:g} in the run"
             check.at_most(net.span / period, check.MAX_TICKS, what, "shorten the run")
-        span = net.span or 1.0
-        dt = min(*net.periods, span) if net.periods else span / _STEPS
-        x = net.initial(flow.states)
-        self.plant = Combinations(flow, x, (inf,) * len(flow.parameters), dt, span)
+
+    def _settlers(self) -> list[Op]:
+        """What may change the flow's state once it has settled, with what that reads."""
+        net = self._net
+        if net.resets:
+            states, values = tuple(net.resets), tuple(net.resets.values())
+            net.on_settle([ops.copy(states, values)], values, states)
+        return [
+            op for each in net.settlers for op in self.fetch(each.reads) + each.operations
+        ]
+
+    def _settling(self, settlers: list[Op], deferred: Slots) -> list[Op]:
+        """Let the flow take up its mode, and again while the settlers change its state."""
+        equations, plan, parameters = (
+            self._equations,
+            self._plan,
+            self.plant.modes.parameters,
+        )
+        if not equations.states and not equations.parts:
+            return []
+        settle = [ops.settle(deferred)]
+        if parameters:
+            settle.insert(0, self._if_changed(parameters, self._reparametrise))
+        if not settlers:
+            return settle
+        written = tuple(slot for each in self._net.settlers for slot in each.writes)
+        before, left, rounds = plan.signal(len(written)), plan.signal(1), plan.signal(1)
+        again = [
+            *settle,
+            ops.affine(rounds, (1, rounds), offset=-1),
+            ops.copy(left, rounds),
+        ]
+        one_round = [
+            ops.copy(before + left, written + ops.ZERO),
+            *settlers,
+            ops.if_different(written, before, again),
+        ]
+        most = plan.constant(len(self._net.settlers) + 2)  # each may call for the next
+        start = ops.copy(rounds + left, most + most)
+        return [*settle, start, ops.while_different(left, ops.ZERO, one_round)]
 
     def start(self) -> LoopDriver:
         """The loop, ready to run."""
-        self._net.driver = LoopDriver(self._plan, self.plant, self._flow.states)
+        self._net.driver = LoopDriver(self._plan, self.plant, self._equations.states)
         return self._net.driver
 
     def finish(self) -> None:
@@ -82,10 +135,8 @@ class Schedule:
     def fetch(self, slots: Slots) -> list[Op]:
         """Operations that bring signals up to date for reading."""
         net = self._net
-        nodes = net.behind(slots, [Kind.ON_DEMAND])
-        needed = dict.fromkeys(
-            [*slots, *(slot for node in nodes for slot in reads_of(node))]
-        )
+        nodes = net.nodes_behind(slots, [Kind.ON_DEMAND])
+        needed = dict.fromkeys([*slots, *(slot for node in nodes for slot in node.reads)])
         moving = tuple(
             s
             for s in needed
@@ -99,7 +150,7 @@ class Schedule:
         written = [slot for action in actions for slot in action.writes]
         following, stale = self._following(written), self._plan.constant(inf)
         for action in actions:
-            mark = [ops.copy(stale, ops.TIME)] * bool(action.writes and following)
+            mark = [ops.copy(stale, ops.TIME)] if action.writes and following else []
             action.when(reads[action] + action.operations + mark)
         if following:
             self._plan.on_alarm(
@@ -110,10 +161,10 @@ class Schedule:
         """Operations that pass on a change in some signals."""
         changed, steps = set(written), []
         for node in self._held:
-            if not changed.isdisjoint(reads_of(node)):
+            if not changed.isdisjoint(node.reads):
                 changed.update(node.outs)
                 steps += self._operations(node)
-        return steps + ([] if changed.isdisjoint(self._flow.states) else self._settle)
+        return steps + ([] if changed.isdisjoint(self._equations.states) else self._settle)
 
     def _begin(self) -> None:
         """At time 0, compute every held signal and let each law choose afresh."""
@@ -123,12 +174,15 @@ class Schedule:
         self._net.at_start([*steps, ops.call(self._restart), *self._settle])
 
     def _in_order(self, actions: list[Action]) -> list[Action]:
-        """Each after those that it reads. In a circle, the first reads old outputs."""
+        """Sort actions so that each follows those whose outputs it reads.
+
+        In a circle, the first reads old outputs.
+        """
         net, ordered = self._net, list[Action]()
         needs = {
             a: {
                 *a.reads,
-                *(s for node in net.behind(a.reads, list(Kind)) for s in reads_of(node)),
+                *(s for node in net.nodes_behind(a.reads, list(Kind)) for s in node.reads),
             }
             for a in actions
         }
@@ -143,7 +197,7 @@ class Schedule:
 
     def _operations(self, node: Node) -> list[Op]:
         if node not in self._made:
-            self._made[node] = ops.blame(node.block.name, [self._operation(node)])
+            self._made[node] = ops.blame(node.name, [self._operation(node)])
         return self._made[node]
 
     def _operation(self, node: Node) -> Op:
@@ -163,34 +217,30 @@ class Schedule:
                 node.outs if cells.remembers else self._plan.constant(NONE)
             )
             return ops.select(Model(law, 1.0), node.outs, node.ins, previous)
-        assert isinstance(node, Call)
-        ins, outs, function = (
-            np.array(node.ins, int),
-            np.array(node.outs, int),
-            node.function,
+        if isinstance(node, Floor):
+            return ops.floor(node.outs, node.ins)
+        assert isinstance(node, Call | Function)
+        ins, outs = np.array(node.ins, int), np.array(node.outs, int)
+        function = (
+            node.timed if isinstance(node, TimedCall) else lambda _, given: node(given)
         )
         span, (time,) = self._net.span, ops.TIME
 
         def call(signals: Array) -> None:
             signals[outs] = function(min(float(signals[time]), span), signals[ins])
 
-        return (
-            self._if_changed(node.ins, call) if node.kind == Kind.HELD else ops.call(call)
-        )
+        is_held = self._net.kind(node.outs) == Kind.HELD
+        return self._if_changed(node.ins, call) if is_held else ops.call(call)
 
     def _if_changed(self, slots: Slots, function: Any) -> Op:
         seen = self._plan.constant(np.full(len(slots), np.nan))
         return ops.if_different(slots, seen, [ops.copy(seen, slots), ops.call(function)])
 
-    def _point(self, signals: Array) -> tuple[Array, tuple[float, ...]]:
-        flow = self._flow
-        return signals[list(flow.states)], tuple(signals[list(flow.parameters)].tolist())
-
     def _restart(self, signals: Array) -> None:
-        self.plant.restart(*self._point(signals))
+        self.plant.modes.restart(signals[list(self._equations.states)])
 
     def _reparametrise(self, signals: Array) -> None:
-        self.plant.reparametrise(*self._point(signals))
+        self.plant.modes.reparametrise(signals[list(self._equations.states)])
 
     def _add_probing(self, fetch: list[Op]) -> None:
         """Look ahead for a change of a flag that no guard locates, to stop there."""
@@ -218,3 +268,15 @@ class Schedule:
 
         self._plan.always([ops.call(probe)])
         self._plan.on_alarm(alarm, [])
+
+
+def _check_laws(net: Net, equations: Equations) -> None:
+    """A law that can only be probed would make every other switch as inexact."""
+    asked = [part for part in equations.parts if part.cells.ask]
+    others = (part for part in equations.parts if not part.cells.ask)
+    if asked and any(net.kind(part.ins) == Kind.FLOWING for part in others):
+        raise NotLowerable(
+            net.owners[asked[0]],
+            "has a FunctionLaw, beside other blocks that switch",
+            "give it another kind of law",
+        )

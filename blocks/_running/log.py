@@ -7,7 +7,7 @@ import numpy as np
 from swdelay._base import checks as check
 
 from .._adapter.runs import set_clock_log
-from .._lowering import Equations, Net, Stage, stock_ticks
+from .._lowering import Net, Stage, stock_ticks
 from .recorder import Recorder, as_logged
 
 _ROWS = 500  # with no dt: enough for a smooth plot
@@ -52,7 +52,7 @@ class Log:
     def _ringing(self) -> float:
         """The highest frequency, in radians, that lasts for a good part of the run."""
         net = self._net
-        poles = Equations(net).poles()
+        poles = net.poles()
         return float(abs(poles.imag[poles.real * net.span > -20]).max(initial=0))
 
     def finish(self) -> None:

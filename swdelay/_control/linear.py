@@ -141,15 +141,15 @@ class _Reader:
             if op.kind in (layout.COPY, layout.CLIP):
                 self[op.outs] = self[op.ins]
             elif op.kind == layout.AFFINE:
-                table = op.numbers[self.mode if op.item > 1 else 0]
+                table = op.numbers[self.mode if len(op.numbers) > 1 else 0]
                 self._assign(op.outs, table[:, 1:], op.ins[1:], table[:, 0])
             elif op.kind == layout.JUMP:
                 self._branch(op)
             elif op.kind == layout.HOLD:
-                step = self._step(op.item, op.numbers[0])
+                step = self._step(op.model, op.numbers[0])
                 self._assign(op.outs[1:], step[:, :-1], op.ins[1:], step[:, -1])
             elif op.kind == layout.PREDICT:
-                self._predict(op.item, op.outs[1:], op.ins[1:])
+                self._predict(op.model, op.outs[1:], op.ins[1:])
             elif op.kind == layout.RECALL:
                 ages = np.zeros(self.ninputs)
                 ages[list(op.numbers)] = self.value(op.ins) - self.taken_in
@@ -157,7 +157,7 @@ class _Reader:
             elif op.kind == layout.REMEMBER:
                 self.taken_in += 1
             elif op.kind == layout.PUSH:
-                self.pushed[op.item] = self[op.ins]
+                self.pushed[op.model] = self[op.ins]
             elif op.kind != layout.SELECT:  # the mode is kept
                 raise NotImplementedError(f"operation {op.kind} has no linear reading")
 
@@ -187,7 +187,7 @@ class _Reader:
 
     def _branch(self, op: Op) -> None:
         gap = self.value(op.ins[::2]) - self.value(op.ins[1::2])
-        if op.item and gap.any():
+        if op.repeats and gap.any():
             self._repeat(op.body, int(gap.item()))
         elif gap.any():
             self.read(op.body)

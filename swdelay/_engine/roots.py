@@ -3,8 +3,10 @@
 from math import inf, sqrt
 
 from .._base import Array
-from .data import EPS
+from .arrays.flow import EPS
 from .numba_internals.compiled import inner
+
+LOOKOUT = 1.001  # a little past a step, to see an exit that rounding puts at its end
 
 
 @inner

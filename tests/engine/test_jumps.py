@@ -6,7 +6,9 @@ from independent import exponential_step, mode, mode_of, plain_prediction
 from numpy.testing import assert_allclose
 
 import swdelay as sd
-from swdelay._engine import Predictor, horizon
+from swdelay._engine import Predictor
+from swdelay._engine.flow import horizon
+from swdelay._model import system_parts
 
 
 def oscillating(rng, n, law):
@@ -67,7 +69,7 @@ def test_the_state_stays_inside_a_runs_tube(shape, scale):
     commands, path = SHAPES[shape](rng, np.arange(count)), [np.zeros(3)]
     for u in commands.repeat(3, axis=0):
         path.append(exponential_step(system, path[-1], 0, u, dt / 3))
-    predictor = Predictor(system._dynamics, dt, count)
+    predictor = Predictor(system_parts(system).dynamics, dt, count)
     predictor.push(commands)
     flow, tree = predictor.flow, predictor.horizon
     for step in (horizon._aim, horizon._bound):

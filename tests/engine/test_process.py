@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 
 import swdelay as sd
 from swdelay._base import progress
-from swdelay._engine import driver
 from swdelay._engine.numba_internals import compiled
+from swdelay._engine.runners import runner as driver
 
 
 def python(script, folder, **environment):

@@ -6,14 +6,14 @@ from itertools import compress
 import numpy as np
 
 from swdelay._base import Array
-from swdelay._engine import NONE, Region, Slots, ops
+from swdelay._engine import NONE, Cells, Region, Slots, ops
 from swdelay._model import FunctionLaw, Law, SystemParts, law_parts, system_parts
 
 from ...gainscheduler import GainScheduler
 from ...modeselector import ModeSelector
 from ...switchedplant import SwitchedPlant
 from ..net import Net, NotLowerable
-from ..nodes import Cells, Kind, Stage
+from ..nodes import Kind, Stage, cells_of_law
 from ..rules import lowers
 
 
@@ -24,7 +24,7 @@ def plant(net: Net, block: SwitchedPlant) -> Iterator[None]:
     net.put(0, x)
     if not block.external_mode:
         if system.nmodes > 1:
-            mode = net.choice(Cells.of_law(parts.law, len(x)), x)
+            mode = net.choice(cells_of_law(parts.law, len(x)), x)
         net.put(1, mode)
         _put_outputs(net, parts, x, mode)
     yield
@@ -56,7 +56,7 @@ def scheduler(net: Net, block: GainScheduler) -> None:
 @lowers(ModeSelector)
 def selector(net: Net, block: ModeSelector) -> None:
     law, x = block.law, net.input(0, law_parts(block.law).nstates, "x")
-    cells = Cells.of_law(law, len(x))
+    cells = cells_of_law(law, len(x))
     if block.clock is None or isinstance(law, FunctionLaw):
         if net.kind(x) == Kind.ON_DEMAND and not law.hysteresis and not cells.ask:
             net.put(0, net.choice(cells, x, previous=net.constant(NONE)))

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from bdsim.blocks.continuous import Integrator
 
-from swdelay._engine import Slots
+from swdelay._engine import Cells, Slots
 
 from ..net import Net
-from ..nodes import Cells, Kind
+from ..nodes import Kind
 from ..rules import lowers
 
 POSITIVE = Cells.of_boxes((0, inf), (-inf, 0), strict=[0])  # choice 0 is "yes"

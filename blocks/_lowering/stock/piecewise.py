@@ -9,14 +9,16 @@ import numpy as np
 from bdsim.block import SinkBlock
 from bdsim.blocks.functions import Abs, Clip, Deadband, Sign, Switch
 
-from swdelay._engine import Slots
+from swdelay._engine import SIGNS, Cells, Slots
 
 from ..._common.wiring import feeds_through, readers
 from ..net import Net
-from ..nodes import Cells, Choice, Kind
+from ..nodes import Kind
 from ..rules import lowers
 from .integrators import bounds
 from .linear import STATIC, is_linear
+
+_MARGIN = 1e-9
 
 
 def ladder(
@@ -24,6 +26,9 @@ def ladder(
 ) -> Slots:
     """slopes[k] * signal + offsets[k], between edges[k] and edges[k + 1]."""
     boxes = np.array(list(pairwise(edges)), dtype=float)
+    if np.isfinite(boxes).all():  # an input that turns at an end may pass it by rounding
+        margin = _MARGIN * (np.ptp(boxes) + 1e-4 * abs(boxes).max())
+        boxes[0, 0], boxes[-1, 1] = edges[0] - margin, edges[-1] + margin
     real = (boxes[:, 0] < inf) & (boxes[:, 1] > -inf)
     slopes, offsets = (
         np.reshape(each, (len(boxes), -1))[real] for each in (slopes, offsets)
@@ -78,9 +83,6 @@ def switch(net: Net, block: Any) -> None:
     net.put(0, net.affine(picks, net.input(0, size) + net.input(1, size), by=by))
 
 
-_SIGNS = Cells.of_boxes((-inf, 0), (0, inf), (0, 0), strict=[0, 1])
-
-
 @lowers(Sign)
 def relay(net: Net, block: Any) -> None:
     """A slide along zero is linear too, if only linear blocks read the output.
@@ -88,19 +90,15 @@ def relay(net: Net, block: Any) -> None:
     Then it is the third choice, with the output that keeps the input at zero, and any
     number of relays can slide at once. Otherwise the flow slides by Filippov's rule.
     """
-    outs: Slots = ()
+    outs, linearly = list[int](), _read_linearly(block)
     for u in net.input(0):
-        by = net.choice(_SIGNS, (u,))
-        outs += net.affine(np.zeros((1, 0)), (), [[-1], [1], [0]], by)
-        choice = net.makers[by[0]]
-        if (
-            isinstance(choice, Choice)
-            and net.kinds[u] == Kind.FLOWING
-            and _read_linearly(block)
-        ):
-            choice.relay = outs[-1:]
-            net.kinds[outs[-1]] = net.makers[outs[-1]].kind = Kind.FLOWING
-    net.put(0, outs)
+        if linearly and net.kinds[u] == Kind.FLOWING:
+            outs.append(net.relay(u, *net.constant([-1, 1])))
+        else:
+            outs += net.affine(
+                np.zeros((1, 0)), (), [[-1], [1], [0]], net.choice(SIGNS, (u,))
+            )
+    net.put(0, tuple(outs))
 
 
 def _read_linearly(block: Any) -> bool:

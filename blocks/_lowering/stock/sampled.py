@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from bdsim.blocks import sampled
 
+from swdelay._engine import Cells
+
 from ..net import Net
-from ..nodes import Cells, Kind
+from ..nodes import Kind
 from ..python import next_by_call, outputs_by_call, ticks_to
 from ..rules import has_numeric_ports, lowers
 from .integrators import bounds

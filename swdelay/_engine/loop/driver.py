@@ -1,23 +1,24 @@
 """The Python side of a loop: it lays a plan out, runs it and answers its requests."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ..._base import Array, Progress
-from ..data import LARGEST, NONE
-from ..driver import Predictor, Runner, Stopped
-from ..dynamics import Dynamics
+from ..arrays.flow import LARGEST, NONE
+from ..arrays.regions import whole_space
 from ..numba_internals import compiled
 from ..numba_internals.pinning import pin, shelve
 from ..polynomials import DEGREE
-from ..regions import whole_space
+from ..runners.dynamics import Dynamics
+from ..runners.failures import Stopped
+from ..runners.runner import Predictor, Runner
 from . import layout, ops
-from .layout import Loop, Tape
-from .operations import perform
+from .layout import Loop, Table
 from .ops import Model, Op, Rows, Slots
+from .perform import perform
 from .plan import Plan, Task
 from .run import run
 
@@ -39,23 +40,24 @@ class LoopDriver:
     ) -> None:
         self.plant, self._origin = plant or Runner(_nothing(), 1.0), origin
         self._ops: list[Op] = []
+        self._jumps: dict[int, int] = {}  # where each JUMP goes
         self._ranges = {task: self._flatten(task.operations) for task in plan.tasks}
-        self._items: dict[type, dict[Any, int]] = {
-            kind: self._number(kind) for kind in (Model, Rows)
-        }
-        late = {op.item for op in self._ops if op.kind in (layout.PREDICT, layout.PUSH)}
-        self.models = _start_models(list(self._items[Model]), late)
+        self._models = _numbered(op.model for op in self._ops)
+        self._tables = _numbered(op.rows for op in self._ops)
+        late = {op.model for op in self._ops if op.kind in (layout.PREDICT, layout.PUSH)}
+        self.models = _start_models(list(self._models), late)
+        self.plant.flow.cursor["origin"] = origin
         self.signals = np.array(plan.initial)
         self.signals[layout.MODE] = self.plant.flow.cursor.mode
         self.signals[list(states)] = self.plant.flow.x
 
         status = np.array(
-            [(id(self), 0, NONE, 0, 0, 0, self.plant.dt, abs(origin))], layout.STATUS
+            [(id(self), 0, NONE, 0, 0, 0, 0, -np.inf, origin, self.plant.dt)], layout.STATUS
         )
         tasks = [
             (*t.alarm, t.period, t.origin, t.count, *self._ranges[t]) for t in plan.tasks
         ]
-        widest = max((len(op.ins) + len(op.outs) for op in self._ops), default=0)
+        widest = max((len(op.ins) + len(op.outs) for op in self._ops), default=0) + 1
         idle = _idle_model()
         horizons = [getattr(m, "horizon", idle.horizon) for m in self.models.values()]
         self._loop = pin(
@@ -71,8 +73,9 @@ class LoopDriver:
                 readout=self.plant.readout,
                 models=shelve([m.flow for m in self.models.values()], idle.flow),
                 horizons=shelve(horizons, idle.horizon),
-                tapes=shelve([_tape(rows) for rows in self._items[Rows]], _idle_tape()),
-                samples=np.zeros((DEGREE + 1, widest)),
+                tables=shelve([_table(rows) for rows in self._tables], _idle_table()),
+                samples=np.zeros((DEGREE + 2, widest)),
+                path=np.zeros((DEGREE + 4, len(states))),
                 status=status[0],
             )
         )
@@ -86,27 +89,26 @@ class LoopDriver:
             self._ops.append(op)
             if op.kind == layout.JUMP:
                 self._flatten(op.body)
-                if op.item:
-                    self._ops.append(Op(layout.JUMP, item=at))
-                self._ops[at] = op._replace(item=len(self._ops))
+                if op.repeats:
+                    self._jumps[len(self._ops)] = at
+                    self._ops.append(Op(layout.JUMP))
+                self._jumps[at] = len(self._ops)
         return first, len(self._ops)
-
-    def _number(self, kind: type) -> dict[Any, int]:
-        items = dict.fromkeys(op.item for op in self._ops if isinstance(op.item, kind))
-        return {item: k for k, item in enumerate(items)}
 
     def _lay_out(self) -> tuple[Any, Any, Array]:
         """The table of operations, with its slots and its numbers."""
         table, slots, numbers, count = [], list[int](), [np.zeros(0)], 0
         for k, op in enumerate(self._ops):
-            item = op.item or 0
-            if type(item) in self._items:
-                item = self._items[type(item)][item]
+            if op.model is not None:
+                target = self._models[op.model]
+            elif op.rows is not None:
+                target = self._tables[op.rows]
+            else:
+                target = self._jumps.get(k, NONE)
             start, middle = len(slots), len(slots) + len(op.ins)
             slots += op.ins + op.outs
-            table.append(
-                (op.kind, k if callable(item) else item, start, middle, len(slots), count)
-            )
+            maps = len(op.numbers) if op.kind == layout.AFFINE else 0
+            table.append((op.kind, target, maps, start, middle, len(slots), count))
             if len(op.numbers):
                 numbers.append(np.asarray(op.numbers).ravel())
                 count += numbers[-1].size
@@ -178,45 +180,52 @@ class LoopDriver:
         """End the run once the present instant is done."""
         self._loop.status.stopped = True
 
-    def tape(self, rows: Rows) -> Tape:
+    def table(self, rows: Rows) -> Table:
         """The present contents of a table, a ring or a line."""
-        return self._loop.tapes[self._items[Rows][rows]]
+        return self._loop.tables[self._tables[rows]]
 
     def recorded(self, rows: Rows) -> Array:
         """The rows that have been recorded."""
-        tape = self.tape(rows)
-        return tape.rows[: tape.ends[1]]
+        table = self.table(rows)
+        return table.rows[: table.ends[1]]
 
     def answer(self, request: int) -> int:
         """Serve a request of the compiled code."""
         subject = self._loop.status.subject
         if request == compiled.CALL_BACK:
-            self._ops[subject].item(self.signals)
+            function = self._ops[subject].function
+            assert function is not None
+            function(self.signals)
         else:
-            full = self._loop.tapes[subject]
+            full = self._loop.tables[subject]
             kept = full.rows[full.ends[0] : full.ends[1]]
             room = max(len(full.rows) - len(kept), len(kept), 16)
-            self._loop.tapes[subject] = _tape(Rows(kept, room, tuple(full.alarm)))
+            self._loop.tables[subject] = _table(Rows(kept, room, tuple(full.alarm)))
         return 0
 
     def _explain(self, halt: compiled.Halt, when: str) -> Exception:
         at = self._loop.status.operation
         op = ops.settle() if at == NONE else self._ops[at]
-        if op.kind in (layout.SETTLE, layout.FOLLOW):
+        if op.kind in (layout.SETTLE, layout.FOLLOW, layout.READ):
             return self.plant.explain(halt, when)
         where = f"{when} in {op.label or 'the loop'},".lstrip()
         if halt.args[0] == compiled.NO_SUCH_MODE:
-            count = op.item if op.kind == layout.AFFINE else len(op.item.dynamics.A)
+            count = len(op.numbers if op.model is None else op.model.dynamics.A)
             return ValueError(
                 f"{where} the mode must be a whole number from 0 to {count - 1}, got "
                 f"{self.signals[op.ins[0]]:g}"
             )
-        if op.kind == layout.AFFINE:
+        if op.model is None:
             return Stopped(f"{where} a signal diverged past {LARGEST:g}")
-        model = self.models[op.item]
+        model = self.models[op.model]
         if op.kind == layout.PREDICT:
             where += f" {model.flow.cursor.time:.6g} ahead,"
         return model.explain(halt, where)
+
+
+def _numbered(items: Iterable[Any]) -> dict[Any, int]:
+    distinct = dict.fromkeys(item for item in items if item is not None)
+    return {item: k for k, item in enumerate(distinct)}
 
 
 def _start_models(models: list[Model], late: set[Any]) -> dict[Model, Any]:
@@ -235,12 +244,12 @@ def _start_models(models: list[Model], late: set[Any]) -> dict[Model, Any]:
     return {model: started[model] for model in models}
 
 
-def _tape(rows: Rows) -> Tape:
+def _table(rows: Rows) -> Table:
     table = np.require(rows.first, float, ["C", "W"])
     if rows.room:
         table = np.empty((len(table) + rows.room, table.shape[1]))
         table[: len(rows.first)] = rows.first
-    return pin(Tape(table, np.array([0, len(rows.first)]), np.array(rows.alarm)))
+    return pin(Table(table, np.array([0, len(rows.first)]), np.array(rows.alarm)))
 
 
 @cache
@@ -251,10 +260,10 @@ def _nothing() -> Dynamics:
 
 @cache
 def _idle_model() -> Predictor:
-    """Gives a shelf its type when it is empty, as does the tape below."""
+    """Compiled code needs the type of a list's items, even if the list is empty."""
     return Predictor(_nothing(), 1.0)
 
 
 @cache
-def _idle_tape() -> Tape:
-    return _tape(Rows(np.zeros((1, 1))))
+def _idle_table() -> Table:
+    return _table(Rows(np.zeros((1, 1))))

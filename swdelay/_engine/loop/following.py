@@ -1,20 +1,18 @@
 """A delay line with no clock: the flow's signal, sent as polynomial pieces."""
 
+from math import inf
 from typing import Any
 
 from ..._base import Array
-from ..data import EPS, NONE
-from ..flow import hold
+from ..arrays.flow import EPS
 from ..numba_internals.compiled import inlined, on_demand
-from ..polynomials import DEGREE, NODES, TO_CHEBYSHEV, TO_POWERS
-from ..series import evaluate, expand
-from ..tables import SERIES_ORDER
-from .instants import next_alarm, read_row, slack
+from ..polynomials import DEGREE, LEBESGUE, NODES, OVERRUN, TO_CHEBYSHEV, TO_POWERS
+from .instants import next_alarm, slack
 from .layout import TIME, Loop
 from .lines import send
+from .looking_ahead import BETWEEN, look_ahead
 
 _SHORTEST_PIECE = 1e-9  # of the delay
-_FLOOR = 1e-4  # a peak is at least this part of the terms that cancel in its signal
 # The operation's memory. After these come each entry's peak, and the last piece.
 _END, _START, _GUESS, _BREAKS, _PEAKS = range(5)
 
@@ -39,11 +37,15 @@ def follow(loop: Loop, op: Any) -> None:
     if checking:
         if memory[_BREAKS] == loop.status.breaks:
             return
-        length = max(next_alarm(loop, memory[_END]) - now, shortest)
+        if not loop.status.upcoming > now:  # one look at the alarms serves all lines
+            loop.status.upcoming = next_alarm(loop, inf)
+        length = max(min(loop.status.upcoming, memory[_END]) - now, shortest)
     while True:
-        reached = _look_ahead(loop, length, numbers[4 : 4 + width], peaks)
-        if reached < length:  # a switch comes first, and will be an instant
+        reached, switches = look_ahead(loop, length, numbers[4 : 4 + width], peaks)
+        if reached < length:  # a switch will be an instant, and a series' end must be one
             length = 0.99 * reached
+            if not switches:
+                memory[_END] = now + max(reached, shortest)
             if length >= shortest:
                 continue
         elif checking:
@@ -58,58 +60,10 @@ def follow(loop: Loop, op: Any) -> None:
             break
         length *= min(0.9 * error ** (-1 / DEGREE), 0.8)
     send(loop, op.target, delay, piece)
-    memory[_START], memory[_END] = now, now + max(1.02 * length, shortest)
+    memory[_START], memory[_END] = now, now + max(OVERRUN * length, shortest)
     growth = min(0.9 * max(error, EPS) ** (-1 / DEGREE), 4.0)
     memory[_GUESS] = min(max(growth * length, 0.25 * memory[_GUESS]), longest)
     memory[_BREAKS] = loop.status.breaks
-
-
-@inlined
-def _look_ahead(loop: Loop, length: float, rows: Array, peaks: Array) -> float:
-    """Sample the signal at the nodes. Returns how far the present motion was followed.
-
-    One series serves all nodes where it converges soon, and else the flow is run.
-    """
-    flow, cursor, now = loop.flow, loop.flow.cursor, loop.signals[TIME]
-    mode, partner, share, burst = cursor.mode, cursor.partner, cursor.share, cursor.burst
-    for k in range(len(rows)):
-        peaks[k] = max(peaks[k], _FLOOR * _terms(loop, int(rows[k]), mode, length))
-    order, reached = expand(flow, mode, length), length
-    direct = partner == NONE and order < min(
-        SERIES_ORDER + DEGREE, len(flow.work.terms) - 1
-    )
-    for node in range(DEGREE + 1):
-        if direct:
-            evaluate(flow.work.terms, order, NODES[node], flow.x, flow.work.velocity)
-        elif node:
-            step = length * (NODES[node] - NODES[node - 1])
-            hold(flow, mode, now + length * NODES[node - 1], step)
-            if cursor.left >= 0:
-                reached = min(length * NODES[node] - cursor.left, length * (1 - EPS))
-                break
-        for k in range(len(rows)):
-            loop.samples[node, k] = read_row(loop, int(rows[k]), mode)
-    for k in range(len(rows)):
-        peaks[k] = max(peaks[k], abs(loop.samples[0, k]))
-    for i in range(len(flow.x)):
-        flow.x[i] = loop.signals[loop.states[i]]
-    cursor.mode, cursor.partner, cursor.share, cursor.burst = mode, partner, share, burst
-    cursor.time = now
-    return reached
-
-
-@inlined
-def _terms(loop: Loop, row: int, mode: int, length: float) -> float:
-    """The size of all that goes into a signal within a step, which sets its rounding."""
-    x, modes, total, row = loop.flow.x, loop.flow.modes, 0.0, max(row, ~row)
-    step = min(length, modes.steps[modes.series_level[mode]])
-    for i in range(len(x)):
-        if loop.readout[mode, row, i]:
-            speed = abs(modes.offsets[mode, i])
-            for j in range(len(x)):
-                speed += abs(modes.A[mode, j, i] * x[j])
-            total += abs(loop.readout[mode, row, i]) * (abs(x[i]) + step * speed)
-    return total
 
 
 @inlined
@@ -128,7 +82,8 @@ def _fits(
             for power in range(DEGREE, -1, -1):
                 value = value * (start + length * NODES[node]) + piece[power * width + k]
             allowed = tolerance * max(peaks[k], abs(samples[node, k]))
-            fits &= abs(value - samples[node, k]) <= allowed
+            error = LEBESGUE * abs(value - samples[node, k]) + samples[BETWEEN, k]
+            fits &= error <= allowed
     return fits
 
 
@@ -143,6 +98,8 @@ def _fit(
         for node in range(DEGREE + 1):
             allowed = max(allowed, tolerance * max(peaks[k], abs(samples[node, k])))
             piece[node * width + k] = 0.0
+        if not flat:  # a pulse between the nodes says little of how much shorter to go
+            error = max(error, min(1e8, samples[BETWEEN, k] / allowed))
         for order in range(0 if flat else DEGREE + 1):
             term = 0.0
             for node in range(DEGREE + 1):

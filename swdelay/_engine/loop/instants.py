@@ -2,9 +2,9 @@
 
 from math import inf
 
-from ..data import NONE, WIDENED
-from ..flow import hold
-from ..guards import is_strict, mode_at, side
+from ..arrays.flow import NONE, WIDENED, is_strict
+from ..flow.guards import mode_at, side
+from ..flow.stepping import hold
 from ..numba_internals.compiled import inlined, inner, on_demand
 from .layout import MODE, TIME, TIME_ROUNDING, Loop
 
@@ -12,7 +12,7 @@ from .layout import MODE, TIME, TIME_ROUNDING, Loop
 @inlined
 def slack(loop: Loop, time: float) -> float:
     """How far from a time another may be, and still be the same instant."""
-    return TIME_ROUNDING * (abs(time) + loop.status.scale)
+    return TIME_ROUNDING * (abs(time) + abs(loop.status.origin))
 
 
 @inlined
@@ -52,22 +52,40 @@ def flow_until(loop: Loop, until: float) -> None:
 
 
 @on_demand("diagrams")
-def settle(loop: Loop) -> None:
-    """Take up the motion that goes with the signals as they are now."""
+def settle(loop: Loop, onward: bool) -> bool:
+    """Take up the motion that goes with the signals as they are now.
+
+    A sign whose input is just leaving zero is still 0 at this instant. Unless `onward`,
+    that choice is kept, and it returns True to say that it must be called again.
+    """
     flow, cursor, guards = loop.flow, loop.flow.cursor, loop.flow.guards
     for i in range(len(flow.x)):
         loop.status.breaks += flow.x[i] != loop.signals[loop.states[i]]
     _load(loop)
     mode = mode_at(flow, cursor.mode)
-    unsure, borders = cursor.partner != NONE, 0
+    unsure, borders, thin, deferred = cursor.partner != NONE, 0, False, False
     for g in range(guards.first[WIDENED, mode, 0], guards.first[WIDENED, mode, -1]):
-        where = side(guards, g, flow.x)
+        where = side(flow, g)
         unsure |= where + is_strict(guards, g) > 0
-        borders += where == 0  # a region with no width has two
+        # A region with no width has two guards on one surface.
+        twin = (
+            g > guards.first[WIDENED, mode, 0]
+            and guards.surface[g] == guards.surface[g - 1]
+        )
+        borders += where == 0
+        thin |= where == 0 and twin and guards.part[g] == guards.part[g - 1]
     if unsure or borders > 1:  # where the state is going decides
-        mode = hold(flow, mode, loop.signals[TIME], 0.0)
+        at_instant, mode = mode, hold(flow, mode, loop.signals[TIME], 0.0)
+        deferred = (
+            thin
+            and not (onward or unsure)
+            and mode != at_instant
+            and cursor.partner == NONE
+        )
+        mode = at_instant if deferred else mode
     loop.status.breaks += mode != loop.signals[MODE]
     cursor.mode = loop.signals[MODE] = mode
+    return deferred
 
 
 @inlined

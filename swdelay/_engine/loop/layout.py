@@ -3,8 +3,8 @@
 from typing import Any, NamedTuple
 
 from ..._base import Array, Indices
-from ..data import EPS, Flow
-from ..horizon import Horizon
+from ..arrays.flow import EPS, Flow
+from ..flow.horizon import Horizon
 from ..numba_internals.pinning import record
 
 # Times this close, relative to their size, differ only by rounding: 0.3 / 0.1 is 3.
@@ -14,15 +14,16 @@ TIME_ROUNDING = 16 * EPS
 ZERO, TIME, MODE, FIXED_SIGNALS = range(4)
 
 # The kinds of operation. ops.py says what each does.
-COPY, AFFINE, CLIP, JUMP = range(4)
-SELECT, PREDICT, PUSH, HOLD = range(4, 8)
-PLAY, RECORD, REMEMBER, RECALL, SEND, RECEIVE, CHORD, FOLLOW = range(8, 16)
-SETTLE, READ, CALL = range(16, 19)
+COPY, AFFINE, CLIP, FLOOR, JUMP = range(5)
+SELECT, PREDICT, PUSH, HOLD, OBSERVE = range(5, 10)
+PLAY, RECORD, REMEMBER, RECALL, SEND, RECEIVE, SEEK, CHORD, FOLLOW = range(10, 19)
+SETTLE, READ, CALL = range(19, 22)
 
 OPERATION = record(
     [
         ("kind", "i8"),
-        ("target", "i8"),  # which model, tape or row; for a JUMP, where to
+        ("target", "i8"),  # its model or its table, or where a JUMP goes
+        ("maps", "i8"),  # how many an AFFINE picks from
         ("ins", "i8"),  # it reads the signals slots[ins:outs]
         ("outs", "i8"),  # and writes slots[outs:end]
         ("end", "i8"),
@@ -44,18 +45,20 @@ TASK = record(
 STATUS = record(
     [
         ("owner", "i8"),  # key of the Python object that answers requests
-        ("subject", "i8"),  # the tape or the function that a request is about
+        ("subject", "i8"),  # the table or the operation that a request is about
         ("operation", "i8"),  # the one under way, or NONE while flowing
         ("acted", "i8"),  # whether the tasks of the present instant are done
         ("stopped", "i8"),
         ("breaks", "i8"),  # how often the flow has switched, or its state has jumped
+        ("looked", "i8"),  # whether a line has looked ahead along the tape in this instant
+        ("upcoming", "f8"),  # the next alarm, once a line has asked for it
+        ("origin", "f8"),  # what the user calls time 0; times round as if that large
         ("dt", "f8"),  # the step that the flow's tables hold exactly
-        ("scale", "f8"),  # times are rounded as if they were at least this large
     ]
 )
 
 
-class Tape(NamedTuple):
+class Table(NamedTuple):
     """Rows of numbers, of which rows[ends[0] : ends[1]] are in use."""
 
     rows: Array
@@ -79,6 +82,7 @@ class Loop(NamedTuple):
     readout: Array  # (mode, row, state + 1) signals that depend on the flow
     models: list[Flow]  # flows that the operations run
     horizons: list[Horizon]  # one for each model
-    tapes: list[Tape]
+    tables: list[Table]
     samples: Array  # room for following a signal
+    path: Array  # and the states along with it
     status: Any  # one record of STATUS

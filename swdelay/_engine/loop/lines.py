@@ -6,18 +6,18 @@ from typing import Any
 from ..._base import Array
 from ..numba_internals.compiled import MAKE_ROOM, call_python, inlined, inner, on_demand
 from .instants import slack
-from .layout import TIME, Loop, Tape
+from .layout import TIME, Loop, Table
 
 
 @inlined
 def append(loop: Loop, item: int, values: Array) -> None:
-    """Add a row to a tape, with these values at its end."""
-    if loop.tapes[item].ends[1] == len(loop.tapes[item].rows):
+    """Add a row to a table, with these values at its end."""
+    if loop.tables[item].ends[1] == len(loop.tables[item].rows):
         loop.status.subject = item
         call_python(loop.status.owner, MAKE_ROOM)
-    tape = loop.tapes[item]
-    row = tape.rows[tape.ends[1]]
-    tape.ends[1] += 1
+    table = loop.tables[item]
+    row = table.rows[table.ends[1]]
+    table.ends[1] += 1
     for k in range(len(values)):
         row[len(row) - len(values) + k] = values[k]
 
@@ -27,25 +27,40 @@ def send(loop: Loop, item: int, delay: float, piece: Array) -> None:
     """A piece overtakes those that would arrive no sooner. With no end, it is lost."""
     if delay == inf:
         return
-    tape, arrival = loop.tapes[item], loop.signals[TIME] + delay
-    while tape.ends[1] > tape.ends[0] and tape.rows[tape.ends[1] - 1, 0] >= arrival:
-        tape.ends[1] -= 1
+    table, arrival = loop.tables[item], loop.signals[TIME] + delay
+    while table.ends[1] > table.ends[0] and table.rows[table.ends[1] - 1, 0] >= arrival:
+        table.ends[1] -= 1
     append(loop, item, piece)
-    tape = loop.tapes[item]
-    tape.rows[tape.ends[1] - 1, 0] = arrival
-    loop.signals[tape.alarm[0]] = tape.rows[tape.ends[0], 0]
+    table = loop.tables[item]
+    table.rows[table.ends[1] - 1, 0] = arrival
+    loop.signals[table.alarm[0]] = table.rows[table.ends[0], 0]
 
 
 @inlined
-def receive(loop: Loop, tape: Tape, width: int) -> None:
+def receive(loop: Loop, table: Table, width: int) -> None:
     """The newest piece that has arrived, or the oldest alone if it holds only a time."""
-    rows, ends, now = tape.rows, tape.ends, loop.signals[TIME]
+    rows, ends, now = table.rows, table.ends, loop.signals[TIME]
     ends[0] += 1
     while width and ends[0] < ends[1] and rows[ends[0], 0] <= now + slack(loop, now):
         ends[0] += 1
     for k in range(width):
         loop.result[k] = rows[ends[0] - 1, 1 + k]
-    loop.signals[tape.alarm[0]] = rows[ends[0], 0] if ends[0] < ends[1] else inf
+    loop.signals[table.alarm[0]] = rows[ends[0], 0] if ends[0] < ends[1] else inf
+
+
+@inlined
+def seek(loop: Loop, table: Table, oldest: float, width: int) -> None:
+    """The start, the end and the numbers of the piece that holds a given time."""
+    rows, ends, time = table.rows, table.ends, loop.given[0]
+    while ends[0] + 1 < ends[1] and rows[ends[0] + 1, 0] < loop.signals[TIME] + oldest:
+        ends[0] += 1
+    low, high = ends[0], ends[1]
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if rows[middle, 0] <= time else (low, middle)
+    loop.result[0], loop.result[1] = rows[low, 0], rows[high, 0] if high < ends[1] else inf
+    for k in range(2, width):
+        loop.result[k] = rows[low, k - 1]
 
 
 @on_demand("delay lines")

@@ -2,12 +2,12 @@
 
 from math import inf
 
-from ..data import NONE
-from ..flow import spend
+from ..arrays.flow import NONE
+from ..flow.stepping import spend
 from ..numba_internals.compiled import entry
 from .instants import flow_until, next_alarm, slack
 from .layout import TIME, Loop
-from .operations import perform
+from .perform import perform
 
 
 @entry
@@ -16,7 +16,7 @@ def run(loop: Loop, until: float) -> None:
     signals, status = loop.signals, loop.status
     while True:
         now = loop.flow.cursor.time = signals[TIME]
-        due = now + slack(loop, now)
+        due, status.upcoming, status.looked = now + slack(loop, now), -inf, False
         for k in range(0 if status.acted else len(loop.tasks)):
             task = loop.tasks[k]
             if signals[task.alarm] <= due:

@@ -8,12 +8,13 @@ meets. Such a function must annotate what it returns.
 import sys
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from contextvars import copy_context
 from functools import cache, partial, wraps
 from math import inf
 from pathlib import Path
 from time import monotonic
-from typing import Any, TypeVar, cast, get_type_hints
+from typing import Any, TypeVar, cast, get_args, get_origin, get_type_hints
 from weakref import WeakValueDictionary
 
 import numba
@@ -22,7 +23,7 @@ from numba.core import cgutils, event, types
 
 from .lanes import NARROW, WIDE, width
 from .pipeline import OPTIONS, Pipeline, compile_part
-from .teaching import teach
+from .registering import register
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,6 +31,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _SOURCE_STAMP = zlib.crc32(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
 )
+
+# The versions of a `by_size` function. Those between these two are numbers of states.
+_ANY_SIZE, _TAPED = 0, NARROW + 1
 
 _dispatchers: dict[str, Any] = {}
 _lazy: dict[Any, tuple[str, bool]] = {}  # their names, and whether they go by size
@@ -48,7 +52,7 @@ def inner(function: Function, *, inline: bool = False) -> Function:
         context.add_linking_libs([result.library])
         return context.call_internal(builder, result.fndesc, signature, arguments)
 
-    teach(function, lambda arguments: compiled(arguments).signature.return_type, lower)
+    register(function, lambda arguments: compiled(arguments).signature.return_type, lower)
     return function
 
 
@@ -72,7 +76,7 @@ def by_size(function: Function) -> Function:
 
     With so few, setting up a loop costs several times its arithmetic. So there the axes
     named "state" and "padded" get constant lengths, and LLVM writes their loops out.
-    All larger plants share one version, with wide blocks.
+    All larger plants share one version, with wide blocks, and all tapes another.
     """
     return _separate(function, "its engine", sized=True, no_cpython_wrapper=True)
 
@@ -89,41 +93,67 @@ def _separate(
         dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder is writable, so every process compiles
         dispatcher = numba.njit(**options)(function)
+    _forgive_cache(dispatcher._cache)
     _dispatchers[name], _subjects[dispatcher] = dispatcher, subject
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
         return dispatcher(*arguments)
 
-    teach(call, lambda _: _returned(function), partial(_call_by_pointer, name, sized))
+    register(call, lambda _: _returned(function), partial(_call_by_pointer, name, sized))
     _lazy[call] = name, sized
     return cast(Function, call)
 
 
-def prepare(function: Callable[..., Any], flow: Any, *arguments: Any) -> None:
+def _forgive_cache(cache: Any) -> None:
+    """A cache only saves time, so a broken file or a full disk must not stop a run."""
+    load, save = cache.load_overload, cache.save_overload
+
+    def load_if_sound(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                cache.flush()
+            return None
+
+    def save_if_possible(*arguments: Any) -> None:
+        with suppress(Exception):
+            save(*arguments)
+
+    cache.load_overload, cache.save_overload = load_if_sound, save_if_possible
+
+
+def prepare(function: Callable[..., Any], *arguments: Any) -> None:
     """Compile now what a call from compiled code with such arguments would."""
     if function in _lazy:
         name, sized = _lazy[function]
-        signature = _returned(function)(*map(numba.typeof, (flow, *arguments)))
-        _address(name, signature, sized, sized * _few_states(flow))
+        signature = _returned(function)(*map(numba.typeof, arguments))
+        _address(name, signature, sized, _version(arguments[0]) if sized else _ANY_SIZE)
 
 
 @cache
 def _returned(function: Any) -> Any:
     kind = get_type_hints(function)["return"]
+    if kind is type(None):
+        return types.none
+    if get_origin(kind) is tuple:
+        return numba.typeof(tuple(field() for field in get_args(kind)))
     fields = get_type_hints(kind).values() if issubclass(kind, tuple) else ()
     return numba.typeof(kind(*(field() for field in fields)))
 
 
-def _address(name: str, signature: Any, sized: bool, states: int) -> int:
+def _address(name: str, signature: Any, sized: bool, version: int) -> int:
     """Where a function's machine code is, once it has been loaded or compiled."""
-    extents = {"state": states, "padded": NARROW} if states else {}
+    extents = {"taped": int(version == _TAPED)} if sized else {}
+    if version not in (_ANY_SIZE, _TAPED):
+        extents |= {"state": version, "padded": NARROW}
     arguments = tuple(
         kind.knowing(**extents) if hasattr(kind, "knowing") else kind
         for kind in signature.args
     )
     context = copy_context()
-    context.run(width.set, WIDE if sized and not states else NARROW)
+    context.run(width.set, WIDE if sized and version == _ANY_SIZE else NARROW)
     context.run(_dispatchers[name].compile, arguments)
     result = _dispatchers[name].overloads[arguments]
     assert result.signature.return_type == signature.return_type, f"{name}'s annotation"
@@ -131,29 +161,31 @@ def _address(name: str, signature: Any, sized: bool, states: int) -> int:
 
 
 @inlined
-def _few_states(flow: Any) -> int:
-    return len(flow.x) if len(flow.x) <= NARROW else 0
+def _version(flow: Any) -> int:
+    if len(flow.taped):
+        return _TAPED
+    return len(flow.x) if len(flow.x) <= NARROW else _ANY_SIZE
 
 
 def _call_by_pointer(
     name: str, sized: bool, context: Any, builder: Any, signature: Any, arguments: Any
 ) -> Any:
-    """Each call keeps the addresses that it has asked for. Number 0 is for any size."""
+    """Each call keeps the addresses that it has asked for, one for each version."""
     convention, shape = context.call_conv, (signature.return_type, signature.args)
-    word, states = cgutils.intp_t, cgutils.intp_t(0)
+    word, version = cgutils.intp_t, cgutils.intp_t(_ANY_SIZE)
     if sized:
-        count = context.get_function(_few_states, types.int64(shape[1][0]))
-        states = count(builder, arguments[:1])
+        count = context.get_function(_version, types.int64(shape[1][0]))
+        version = count(builder, arguments[:1])
     slots = cgutils.add_global_variable(
-        builder.module, ir.ArrayType(word, NARROW + 1), name
+        builder.module, ir.ArrayType(word, _TAPED + 1), name
     )
-    slots.linkage, slots.initializer = "internal", ir.ArrayType(word, NARROW + 1)(None)
-    slot = builder.gep(slots, [word(0), states])
+    slots.linkage, slots.initializer = "internal", ir.ArrayType(word, _TAPED + 1)(None)
+    slot = builder.gep(slots, [word(0), version])
     with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(slot))):
 
         def box(api: Any) -> list[Any]:
             fixed = map(api.serialize_object, (name, signature, sized))
-            return [*map(api.unserialize, fixed), api.long_from_signed_int(states)]
+            return [*map(api.unserialize, fixed), api.long_from_signed_int(version)]
 
         builder.store(_interpret(context, builder, _address, box), slot)
     kind = convention.get_function_type(*shape).as_pointer()
@@ -190,6 +222,7 @@ event.register("numba:compile", _CompileNotice())
 
 # Requests that compiled code makes of the Python object that owns a flow or a loop.
 PULSE, DRAIN_LOG, ASK_LAW, BUILD_MODE, BUILD_TABLES, MAKE_ROOM, CALL_BACK, NUDGED = range(8)
+SAMPLE, FIT = range(8, 10)
 owners: WeakValueDictionary[int, Any] = WeakValueDictionary()
 
 
@@ -205,7 +238,7 @@ def _lower_call(context: Any, builder: Any, signature: Any, arguments: Any) -> A
     return _interpret(context, builder, call_python, box)
 
 
-teach(call_python, lambda _: types.int64, _lower_call)
+register(call_python, lambda _: types.int64, _lower_call)
 
 
 def _interpret(context: Any, builder: Any, function: Any, box: Callable) -> Any:
@@ -234,7 +267,7 @@ def _interpret(context: Any, builder: Any, function: Any, box: Callable) -> Any:
 
 
 # Why a flow or a loop could not go on.
-OVERFLOW, GAP, UNDEFINED, PILE_UP, NO_SUCH_MODE = range(5)
+OVERFLOW, GAP, UNDEFINED, PILE_UP, NO_SUCH_MODE, SINGULAR, STIFF = range(7)
 
 
 class Halt(Exception):

@@ -23,7 +23,7 @@ from numba.extending import lower_builtin, models, register_model
 
 from ..._base import Array
 from .pinning import address
-from .teaching import teach
+from .registering import register
 
 NARROW, WIDE = 4, 8
 # The lanes of the code that is being compiled. Narrow blocks suit every array, and wide
@@ -76,7 +76,7 @@ def _compiles_to(returns: Any, emit: Callable[..., Any]) -> Callable[[Function],
     """
 
     def decorate(function: Function) -> Function:
-        teach(function, lambda _: returns or _LanesType(), _lowering(emit))
+        register(function, lambda _: returns or _LanesType(), _lowering(emit))
         return function
 
     return decorate

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import Array, fits_memory
-from .data import LARGEST, NONE, Flow
-from .flow import hold_from_level, note, spend
+from ..._base import Array, fits_memory
+from ..arrays.flow import LARGEST, NONE, Flow, is_taped
+from ..arrays.tables import States
+from ..numba_internals.compiled import OVERFLOW, Halt, by_size, entry, inlined
+from ..numba_internals.lanes import blocks, filled, lanes, level_of, put, smaller, zeros
+from ..numba_internals.pinning import pin, record
 from .guards import ALL_GUARDS, clearance, copy, largest, mode_at
-from .numba_internals.compiled import OVERFLOW, Halt, by_size, entry, inlined
-from .numba_internals.lanes import blocks, filled, lanes, level_of, put, smaller, zeros
-from .numba_internals.pinning import pin, record
 from .series import set_drive, set_velocity
-from .tables import States
+from .stepping import hold_from_level, note, spend
 
 # What a node keeps of each input. tables.py says how they bound a jump.
 MEAN, RADIUS, WANDER = range(3)
@@ -28,7 +28,7 @@ SCHEDULE = record(
         ("dt", "f8"),
         ("whole", "i8"),  # the delay is whole * dt + fraction
         ("fraction", "f8"),
-        ("depth", "i8"),  # level of the longest run; NONE for Euler's rule, which has none
+        ("depth", "i8"),  # level of the longest run; NONE for Euler's rule or a tape
         ("sample_level", "i8"),  # the level of one sample in the modes' tables
         ("count", "i8"),  # commands pushed so far
     ]
@@ -46,6 +46,7 @@ class Horizon(NamedTuple):
 def new_horizon(flow: Flow, dt: float, whole: int, fraction: float, euler: bool) -> Horizon:
     """An empty horizon for the delay whole * dt + fraction."""
     (nmodes, n, row), m = flow.modes.A.shape, len(flow.u)
+    euler = euler or len(flow.taped) > 0  # neither jumps
     depth = NONE if euler else max(whole.bit_length() - 1, 0)
     nodes = 2 << whole.bit_length()
     fits_memory(
@@ -116,7 +117,7 @@ def predict(flow: Flow, horizon: Horizon, mode: int) -> int:
     oldest = schedule.count - schedule.whole
     k = oldest - 1 if schedule.fraction > 0 else oldest
     while k < schedule.count:
-        if k >= oldest and schedule.depth != NONE:
+        if k >= oldest and schedule.depth != NONE and not is_taped(flow):
             cursor.time = schedule.fraction + (k - oldest) * schedule.dt
             before, (k, ceiling) = k, _leap(flow, horizon, mode, k, ceiling)
             if k > before:
@@ -127,7 +128,7 @@ def predict(flow: Flow, horizon: Horizon, mode: int) -> int:
             flow.u[j] = horizon.inputs[_leaf(horizon, k), j, MEAN]
         start = max(schedule.fraction + (k - oldest) * schedule.dt, 0.0)
         duration = schedule.dt if k >= oldest else schedule.fraction
-        if schedule.depth == NONE:
+        if schedule.depth == NONE and not is_taped(flow):
             mode = _euler_step(flow, mode, start, duration)
         else:
             shorter = schedule.sample_level - 1  # a whole sample would fail, as in _leap

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import Array
+from ..._base import Array
 
 # A guard is on its surface when it is this small beside the terms that make it up.
 ROUNDING = 32 * float(np.finfo(float).eps)
@@ -58,3 +58,8 @@ def gap_message(x: Array, where: str = "at") -> str:
         f"the law's regions leave a gap: there is no mode {where} the state {x.tolist()}; "
         "widen a region or add one"
     )
+
+
+def gap_ahead(x: Array) -> str:
+    """What to say when a flow reaches the edge of all regions."""
+    return gap_message(x, "at or just beyond")

@@ -1,10 +1,23 @@
 """Where a state, or a tube of states, lies among the guards."""
 
+from math import inf
 from typing import Any
 
-from .._base import Array
-from .data import EPS, LARGEST, NONE, PLAIN, SMALLEST, WIDENED, Flow, Guards, Work
-from .numba_internals.compiled import (
+from ..._base import Array
+from ..arrays.flow import (
+    EPS,
+    LARGEST,
+    NONE,
+    PLAIN,
+    SMALLEST,
+    WIDENED,
+    Flow,
+    Guards,
+    Work,
+    is_taped,
+)
+from ..arrays.regions import ROUNDING
+from ..numba_internals.compiled import (
     ASK_LAW,
     BUILD_MODE,
     GAP,
@@ -14,8 +27,8 @@ from .numba_internals.compiled import (
     inner,
     on_demand,
 )
-from .numba_internals.lanes import at_most, blocks, filled, lanes, larger, put, total
-from .regions import ROUNDING
+from ..numba_internals.lanes import at_most, blocks, filled, lanes, larger, put, total
+from ..tape.values import notice_changes, side_on_tape
 
 # A FunctionLaw is asked whenever a state has moved by this fraction of its size.
 PROBE_SPACING = 0.01
@@ -30,8 +43,14 @@ def is_curved(guards: Guards) -> bool:
 
 
 @inlined
-def side(guards: Guards, g: int, x: Array) -> int:
+def side(flow: Flow, g: int) -> int:
     """-1 inside guard g, +1 beyond it, 0 on its surface to within rounding."""
+    return side_on_tape(flow, g) if is_taped(flow) else side_of(flow.guards, g, flow.x)
+
+
+@inlined
+def side_of(guards: Guards, g: int, x: Array) -> int:
+    """The same for any state, in a flow of matrices."""
     values, sizes = filled(0.0), filled(0.0)
     for i in range(blocks(x)):
         row = lanes(guards.c, g, i)
@@ -48,12 +67,6 @@ def side(guards: Guards, g: int, x: Array) -> int:
 
 
 @inlined
-def is_strict(guards: Guards, g: int) -> bool:
-    """Whether a state that rests on guard g is outside."""
-    return guards.room[g] < -guards.d[g]
-
-
-@inlined
 def contains(flow: Flow, kind: int, mode: int, part: int) -> bool:
     """Whether the state is in the WIDENED or PLAIN region of one part of a mode.
 
@@ -64,7 +77,7 @@ def contains(flow: Flow, kind: int, mode: int, part: int) -> bool:
     count, place = guards.first[kind, mode, part + 1] - first, cursor.refusal
     for _ in range(count):
         place = place if place < count else 0
-        if side(guards, first + place, flow.x) > 0:
+        if side(flow, first + place) > 0:
             cursor.refusal = place
             return False
         place += 1
@@ -112,6 +125,8 @@ def mode_at(flow: Flow, mode: int) -> int:
     if flow.cursor.opaque:
         copy(flow.x, flow.work.end)
         return call_python(flow.cursor.owner, ASK_LAW)
+    if is_taped(flow):
+        notice_changes(flow)
     mode = choose(flow, mode, 0)
     if mode == NONE:
         raise Halt(GAP)
@@ -133,7 +148,7 @@ def clearance(flow: Flow, mode: int, suspects: int) -> tuple[float, float, int]:
         if not at_most(abs(lanes(end, i)), LARGEST):
             return 0.0, 1.0, suspects
     if flow.cursor.opaque:
-        clear = 1.0 if _seems_clear(x, end, width, flow.cursor, mode) else 0.0
+        clear = 1.0 if seems_clear(x, end, width, flow.cursor, mode) else 0.0
         return clear, 1.0, suspects
     clear, crossing, failed = 1.0, 1.0, 0
     for g in range(guards.first[WIDENED, mode, 0], guards.first[WIDENED, mode, -1]):
@@ -188,7 +203,7 @@ def outlook(guards: Guards, g: int, x: Array, work: Work) -> tuple[float, float,
 
 
 @on_demand("Python laws")
-def _seems_clear(x: Array, end: Array, width: Array, cursor: Any, mode: int) -> bool:
+def seems_clear(x: Array, end: Array, width: Array, cursor: Any, mode: int) -> bool:
     floor = probe_floor(x)
     for i in range(len(x)):
         if not abs(end[i] - x[i]) + width[i] <= PROBE_SPACING * (abs(x[i]) + floor):
@@ -223,6 +238,18 @@ def project(guards: Guards, g: int, x: Array, direction: Array, limit: float) ->
     if abs(value) < limit * abs(slope):
         for i in range(len(x)):
             x[i] = settle(x[i] - value / slope * direction[i], x[i])
+
+
+@on_demand("slides")
+def keep_held(flow: Flow, mode: int) -> None:
+    """Undo the drift of the inputs that relays hold at zero."""
+    guards, x = flow.guards, flow.x
+    for _ in range(2):  # mending one may leave a trace of rounding in another
+        for g in range(guards.first[WIDENED, mode, 0], guards.first[WIDENED, mode, -1]):
+            value = along(guards, g, x, x)[0] if guards.room[g] == inf else 0.0
+            for i in range(len(x) if value else 0):
+                if guards.back[g, i]:
+                    x[i] = settle(x[i] - value * guards.back[g, i], x[i])
 
 
 @inlined

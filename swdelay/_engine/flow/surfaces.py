@@ -3,9 +3,9 @@
 Taken one at a time, the first might turn the state back before the second had switched.
 """
 
-from .data import NONE, WIDENED, Flow, Guards
+from ..arrays.flow import NONE, WIDENED, Flow, Guards
+from ..numba_internals.compiled import inlined, inner, on_demand
 from .guards import choose, entered, side
-from .numba_internals.compiled import inlined, inner, on_demand
 
 # How guards face, beside a given one. A region with no width, such as the zero of a sign,
 # faces both ways.
@@ -20,7 +20,7 @@ def facing(flow: Flow, g: int, mode: int, first_part: int, last_part: int) -> in
     for k in range(first[first_part], first[last_part + 1]):
         # Names tell only nine digits apart, and another part may lie just beside it.
         if guards.surface[k] == guards.surface[g] and (
-            guards.part[k] == guards.part[g] or side(guards, k, flow.x) == 0
+            guards.part[k] == guards.part[g] or side(flow, k) == 0
         ):
             ways |= ALONG if _alike(guards, g, k) >= 0 else AGAINST
     return ways

@@ -6,19 +6,18 @@ guard is then a polynomial in s.
 
 from math import inf
 
-from .._base import Array
-from .data import EPS, NONE, WIDENED, Flow, Guards, Work
-from .guards import along, copy, is_curved, is_strict, outlook, side
-from .numba_internals.compiled import inlined, inner
-from .numba_internals.lanes import at_most, blocks, filled, lanes, put, total
-from .regions import ROUNDING
-from .roots import first_rise
-from .tables import SERIES_ORDER
+from ..._base import Array
+from ..arrays.flow import EPS, NONE, WIDENED, Flow, Guards, Work, is_strict
+from ..arrays.regions import ROUNDING
+from ..arrays.tables import SERIES_ORDER
+from ..numba_internals.compiled import inlined, inner
+from ..numba_internals.lanes import at_most, blocks, filled, lanes, put, total
+from ..roots import LOOKOUT, first_rise
+from .guards import along, copy, is_curved, outlook, side_of
 
 # Rows of work.slide, and of work.polynomials.
 NORMAL, OWN_FIELD, FIELD_JUMP = range(3)
 GUARD, GUARD_SIZE, OWN_PUSH, JUMP_PUSH, SHARE = range(5)
-_LOOKOUT = 1.001  # a little past the step, to see an exit that rounding puts at its end
 # A guard is passed over if it is this amply out of reach, and far from rounding.
 _AMPLY, _NEAR = 1.05, 1e-6
 _STEADY = 8  # a guard rises steadily if its slope is this many times any change in it
@@ -132,7 +131,14 @@ def slide_end(work: Work) -> float:
 
 @inner
 def first_exit(
-    guards: Guards, work: Work, A: Array, mode: int, order: int, h: float, skip: int
+    guards: Guards,
+    work: Work,
+    A: Array,
+    mode: int,
+    order: int,
+    h: float,
+    skip: int,
+    lenient: int,
 ) -> tuple[float, int, bool]:
     """When the series leaves the mode's region, by which guard, and if it crosses that.
 
@@ -152,9 +158,11 @@ def first_exit(
         top, slope, change = outlook(guards, g, start, work)
         if top < 0 or guards.surface[g] == skip:
             continue
-        where, limit = side(guards, g, start), min(first, _LOOKOUT)
+        where, limit = side_of(guards, g, start), min(first, LOOKOUT)
         if where > 0:
             return 0.0, g, True
+        if guards.room[g] == inf:  # a relay holds it
+            continue
         if slope < -change and (where < 0 or not is_strict(guards, g)):
             continue
         if slope > _STEADY * change and where < 0:
@@ -166,7 +174,7 @@ def first_exit(
             if where == 0 and (s < inf or is_strict(guards, g)):
                 # On the surface, only a rise that rounding cannot explain is an exit.
                 resting = _discount_rounding(guards, g, work, A, mode, order, h)
-                if resting and is_strict(guards, g):
+                if resting and is_strict(guards, g) and not lenient:
                     return 0.0, g, False
                 s = first_rise(p, degree, limit)
         if s == 0:

@@ -2,27 +2,42 @@
 
 from typing import Any
 
-from .._base import Array
-from .data import LARGEST, NONE, SMALLEST, Flow, Guards
-from .guards import ALL_GUARDS, clearance, copy, largest, project, settle, side
-from .motion import Motion, next_motion
-from .numba_internals.compiled import (
+from ..._base import Array
+from ..arrays.flow import LARGEST, NONE, SMALLEST, Flow, Guards, is_taped, shown_mode
+from ..arrays.tables import SERIES_ORDER
+from ..numba_internals.compiled import (
     BUILD_TABLES,
     DRAIN_LOG,
+    GAP,
     NUDGED,
     OVERFLOW,
     PILE_UP,
     PULSE,
+    SINGULAR,
     UNDEFINED,
     Halt,
     by_size,
     call_python,
     inlined,
     inner,
+    on_demand,
 )
-from .numba_internals.lanes import blocks, filled, lanes, put
+from ..numba_internals.lanes import blocks, filled, lanes, put
+from ..tape.crossing import move_on_tape
+from ..tape.values import notice_changes, readout_term, refresh
+from .guards import (
+    ALL_GUARDS,
+    choose,
+    clearance,
+    copy,
+    keep_held,
+    largest,
+    project,
+    settle,
+    side,
+)
+from .motion import Motion, next_motion
 from .series import FIELD_JUMP, SHARE, evaluate, set_drive, set_velocity
-from .tables import SERIES_ORDER
 
 # This many steps in a row, each this small a part of a series, mean that time has stopped.
 _STALL, _MOST_STALLS = 1e-13, 200
@@ -49,23 +64,29 @@ def hold_from_level(
     modes, steps, cursor, left = flow.modes, flow.modes.steps, flow.cursor, duration
     arrived, sliding, nudges, stalls = NONE, False, 0, 0
     cursor.left = NONE
+    if is_taped(flow):
+        cursor.time = start
+        mode = _enter_tape(flow, mode)
     while left > 0 or arrived != NONE or duration == 0:
         cursor.time = start + (duration - left)
         shortest = modes.series_level[mode]
-        level = NONE if modes.wait[mode] else level
+        level = NONE if is_taped(flow) or modes.wait[mode] else level
         while level >= shortest and steps[level] > left:
             level -= 1
         if level >= shortest:
             spend(cursor, 1)
             if _jump(flow, mode, level):
                 note(flow, mode, NONE)
+                _keep_held(flow, mode)
                 left -= steps[level]
                 level, sliding = min(level + 1, len(steps) - 1), False
             else:
                 level -= 1
             continue
 
-        if left > 0 and _at_rest(flow, mode, left):
+        if is_taped(flow):
+            cursor.reach = left if left > 0 else steps[0]
+        elif left > 0 and _at_rest(flow, mode, left):
             note(flow, mode, NONE)
             break
         motion = next_motion(flow, mode, arrived)
@@ -80,6 +101,7 @@ def hold_from_level(
         if paused:
             cursor.left = left
         if sliding:
+            cursor.surface = motion.surface
             _note_share(flow, motion, mode, 0.0)
         if paused or left == 0:
             break
@@ -97,15 +119,50 @@ def hold_from_level(
             _note_share(flow, motion, mode, s)
         arrived = _guard_reached(flow, motion, s)
         left = 0.0 if s == left / motion.h else left - s * motion.h
-        if modes.wait[mode] and not sliding:
+        if not is_taped(flow) and modes.wait[mode] and not sliding:
             _wait_for_tables(flow, mode)
         level = NONE if arrived != NONE or sliding else modes.series_level[mode]
-        stalls = stalls + 1 if s * motion.h < _STALL * steps[shortest] else 0
+        stalled = s * motion.h < _STALL * steps[shortest]
+        if is_taped(flow):  # near a singular point, steps are short with no guard in sight
+            stalled &= s < 1
+        stalls = stalls + 1 if stalled else 0
         if arrived != NONE and _piles_up(cursor):
             raise Halt(PILE_UP)
     if nudges and (cursor.logging or cursor.pausing):  # not in a controller's own model
         call_python(cursor.owner, NUDGED)
+    if is_taped(flow):
+        flow.tape.status.place = mode
+    return shown_mode(flow, mode)
+
+
+@on_demand("nonlinear flows")
+def observe(flow: Flow, mode: int, outputs: Array) -> None:
+    """The outputs of a plant on a tape, at flow.x and flow.u."""
+    mode = flow.tape.status.place = _enter_tape(flow, max(mode, 0))
+    refresh(flow, mode, NONE, NONE)
+    for k in range(len(outputs)):
+        outputs[k] = readout_term(flow.tape, k, mode, 0)
+    if not largest(outputs) < LARGEST:
+        raise Halt(SINGULAR)
+
+
+@inlined
+def _enter_tape(flow: Flow, mode: int) -> int:
+    """The whole mode that goes with one as others know it."""
+    notice_changes(flow)
+    status = flow.tape.status
+    if not status.by_law:
+        return mode
+    mode = choose(flow, status.place if shown_mode(flow, status.place) == mode else mode, 1)
+    if mode == NONE:
+        raise Halt(GAP)
     return mode
+
+
+@inlined
+def _keep_held(flow: Flow, mode: int) -> None:
+    if len(flow.guards.back):
+        keep_held(flow, mode)
 
 
 @inlined
@@ -179,6 +236,11 @@ def _note_share(flow: Flow, motion: Motion, reported: int, s: float) -> None:
 def _move(flow: Flow, motion: Motion, s: float) -> None:
     """Follow the series to s, and land exactly on the surfaces that it is on."""
     work, x = flow.work, flow.x
+    if is_taped(flow):
+        if not flow.cursor.opaque:
+            move_on_tape(flow, s, motion.guard if s == motion.exit else NONE)
+            return
+        flow.tape.status.mode = NONE
     evaluate(work.terms, motion.order, s, work.end, work.velocity)
     if not largest(work.end) < LARGEST:
         raise Halt(OVERFLOW)
@@ -191,6 +253,7 @@ def _move(flow: Flow, motion: Motion, s: float) -> None:
         project(flow.guards, motion.surface, x, work.end, motion.h)
     if s == motion.exit and motion.guard != NONE:
         project(flow.guards, motion.guard, x, work.velocity, 1e-3 * s)
+    _keep_held(flow, motion.mode)
 
 
 @inlined
@@ -200,7 +263,7 @@ def _guard_reached(flow: Flow, motion: Motion, s: float) -> int:
     A FunctionLaw has no guards, and any number but NONE stands for its border.
     """
     if motion.guard != NONE:
-        there = s == motion.exit or side(flow.guards, motion.guard, flow.x) >= 0
+        there = s == motion.exit or side(flow, motion.guard) >= 0
         return motion.guard if there else NONE
     return max(motion.surface, 0) if s == motion.exit else NONE
 
@@ -218,6 +281,9 @@ def _piles_up(cursor: Any) -> bool:
 @inlined
 def note(flow: Flow, mode: int, partner: int) -> None:
     """Log the motion that starts at cursor.time, if it is a new one."""
+    mode, partner = shown_mode(flow, mode), shown_mode(flow, partner)
+    if is_taped(flow) and partner == mode:  # it slides on a corner within one mode
+        partner = NONE
     if mode != flow.cursor.mode or partner != flow.cursor.partner:
         _append(flow.log, flow.cursor, mode, partner)
 
@@ -236,7 +302,7 @@ def _append(log: Array, cursor: Any, mode: int, partner: int) -> None:
 @inlined
 def spend(cursor: Any, steps: int) -> None:
     """Count work, and now and then let Python show progress and see Ctrl-C."""
-    cursor.fuel -= steps
-    if cursor.fuel < 0:
-        cursor.fuel = cursor.tank
+    cursor.until_pulse -= steps
+    if cursor.until_pulse < 0:
+        cursor.until_pulse = cursor.between_pulses
         call_python(cursor.owner, PULSE)

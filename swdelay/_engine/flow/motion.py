@@ -3,10 +3,10 @@
 from math import ceil, inf
 from typing import NamedTuple
 
-from .._base import Indices
-from .data import EPS, NONE, WIDENED, Flow
-from .guards import PROBE_SPACING, choose, entered, mode_at, probe_floor, side
-from .numba_internals.compiled import (
+from ..._base import Indices
+from ..arrays.flow import EPS, NONE, WIDENED, Flow, is_taped
+from ..arrays.tables import SERIES_ORDER
+from ..numba_internals.compiled import (
     ASK_LAW,
     GAP,
     Halt,
@@ -16,13 +16,24 @@ from .numba_internals.compiled import (
     on_demand,
     prepare,
 )
-from .series import evaluate, expand, expand_slide, first_exit, set_drive, slide_end
+from ..tape.crossing import count_step, exit_on_tape, scaled_series
+from ..tape.expansion import expand_tape
+from .guards import PROBE_SPACING, choose, entered, mode_at, probe_floor, seems_clear, side
+from .series import (
+    FIELD_JUMP,
+    SHARE,
+    evaluate,
+    expand,
+    expand_slide,
+    first_exit,
+    set_drive,
+    slide_end,
+)
 from .surfaces import AGAINST, ALONG, cross_together, facing
-from .tables import SERIES_ORDER
 
 
 class Motion(NamedTuple):
-    """A step whose series is in work.terms."""
+    """A step whose series is in work.terms, or on the tape."""
 
     mode: int
     partner: int  # the other mode of a slide, or NONE
@@ -40,7 +51,8 @@ def next_motion(flow: Flow, mode: int, arrived: int) -> Motion:
 
     A mode that cannot start names the part at fault, whose other choices are tried in
     turn. If the last motion has just ended, at the guard `arrived`, those come first.
-    A slide is the last resort, as in Filippov's rule.
+    For relays, that is the pivoting which solves their complementarity problem. A slide
+    is the last resort, as in Filippov's rule.
     """
     tried, turn = flow.work.tried, 0
     tried[0] = NONE
@@ -67,16 +79,20 @@ def prepare_motions(flow: Flow, *, may_slide: bool) -> None:
     """Compile what `next_motion` might otherwise stop to compile."""
     if flow.cursor.opaque:
         prepare(_probed_exit, flow, 0, 0)
+        prepare(seems_clear, flow.x, flow.x, flow.x, flow.cursor, 0)
     elif may_slide:
         prepare(_any_slide, flow, 0, 0)
+        prepare(slide, flow, 0, 0, 0)
 
 
 @inner
 def _add_neighbours(flow: Flow, mode: int, g: int, crosses: bool) -> None:
     """Add the modes in which guard g's part has chosen otherwise, and the rest follow."""
     guards, part = flow.guards, flow.guards.part[g]
-    choice = guards.choices[part + 1]
-    while choice > guards.choices[part]:
+    lowest, choice = guards.choices[part], guards.choices[part + 1]
+    if len(guards.leads_to) and guards.leads_to[g] != NONE:
+        lowest, choice = guards.leads_to[g], guards.leads_to[g] + 1
+    while choice > lowest:
         choice -= 1
         if choice != guards.chosen[mode, part]:
             other, choice = entered(flow, mode, part, choice), flow.cursor.choice
@@ -98,15 +114,34 @@ def _add(tried: Indices, mode: int) -> None:
 
 @inlined
 def _free_motion(flow: Flow, mode: int) -> Motion:
-    h = flow.modes.steps[flow.modes.series_level[mode]]
-    order = expand(flow, mode, h)
+    h, order = _expand(flow, mode)
     if flow.cursor.opaque:
         end, guard, crosses = _probed_exit(flow, mode, order), NONE, True
     else:
-        end, guard, crosses = first_exit(
-            flow.guards, flow.work, flow.modes.A, mode, order, h, NONE
-        )
+        end, guard, crosses = _first_exit(flow, 0, mode, order, h, NONE)
     return Motion(mode, NONE, NONE, h, order, end, guard, crosses)
+
+
+@inlined
+def _expand(flow: Flow, mode: int) -> tuple[float, int]:
+    """A mode's series. Returns the length of its step, and its order."""
+    if is_taped(flow):
+        h = expand_tape(flow, mode, NONE, NONE, flow.cursor.reach)
+        return h, flow.tape.status.order
+    h = flow.modes.steps[flow.modes.series_level[mode]]
+    return h, expand(flow, mode, h)
+
+
+@inlined
+def _first_exit(
+    flow: Flow, bank: int, mode: int, order: int, h: float, skip: int
+) -> tuple[float, int, bool]:
+    if not is_taped(flow):
+        A, lenient = flow.modes.A, flow.cursor.lenient
+        return first_exit(flow.guards, flow.work, A, mode, order, h, skip, lenient)
+    if len(flow.guards.d) == 0:
+        return inf, NONE, True
+    return exit_on_tape(flow, bank, skip)
 
 
 @on_demand("slides")
@@ -119,14 +154,56 @@ def _any_slide(flow: Flow, mode: int, count: int) -> Motion:
             for g in range(guards.first[WIDENED, one, 0], guards.first[WIDENED, one, -1]):
                 if not _divides(flow, g, one, other):
                     continue
-                motion = _slide(flow, one, other, g)
+                motion = slide(flow, one, other, g)
+                if motion.exit > 0 and _step_inside(flow, motion):
+                    resting = other if flow.work.polynomials[SHARE, 0] > 0.5 else one
+                    motion = _other_motion(flow, resting)
                 if motion.exit > 0:
                     return motion
                 if motion.guard != NONE:
                     _add_neighbours(flow, one, motion.guard, motion.crosses)
                     _add_neighbours(flow, other, motion.guard, motion.crosses)
-    h = flow.modes.steps[flow.modes.series_level[mode]]
-    return Motion(mode, NONE, NONE, h, expand(flow, mode, h), 0.0, NONE, True)
+    # Where relays hold each other's inputs, one at its limit may be at rest all the same.
+    for k in range(count + 1 if len(guards.leads_to) and tried[count] == NONE else 0):
+        flow.cursor.lenient = True
+        motion = _other_motion(flow, tried[k - 1] if k else mode)
+        flow.cursor.lenient = False
+        if motion.exit > 0:
+            return motion
+    motion = _other_motion(flow, mode)
+    return Motion(mode, NONE, NONE, motion.h, motion.order, 0.0, NONE, True)
+
+
+@inner
+def _other_motion(flow: Flow, mode: int) -> Motion:
+    """As `_free_motion`, where speed matters less than the time to compile."""
+    return _free_motion(flow, mode)
+
+
+@inlined
+def _step_inside(flow: Flow, motion: Motion) -> bool:
+    """If one mode of a slide merely rests on the surface, move the state into that mode.
+
+    The other mode pushes it there, so any small step would end inside, and stay.
+    """
+    share, x = flow.work.polynomials[SHARE], flow.x
+    end = 1.0 if share[0] > 0.5 else 0.0
+    for k in range(SERIES_ORDER):
+        if not abs(share[k] - (0.0 if k else end)) <= 8 * EPS:
+            return False
+    for i in range(len(x)):
+        jump = (
+            flow.tape.jumps[i, 0] if is_taped(flow) else flow.work.slide[FIELD_JUMP, 0, i]
+        )
+        flow.work.velocity[i] = (1 - 2 * end) * jump
+    step = EPS * motion.h
+    while side(flow, motion.surface) == 0 and step < 1e-3 * motion.h:
+        for i in range(len(x)):
+            x[i] += step * flow.work.velocity[i]
+        if is_taped(flow):
+            flow.tape.status.mode = NONE
+        step *= 4
+    return True
 
 
 @inlined
@@ -137,7 +214,7 @@ def _divides(flow: Flow, g: int, one: int, other: int) -> bool:
     """
     guards = flow.guards
     part, last = guards.part[g], len(guards.choices) - 2
-    if guards.chosen[one, part] == guards.chosen[other, part] or side(guards, g, flow.x):
+    if guards.chosen[one, part] == guards.chosen[other, part] or side(flow, g):
         return False
     return (
         facing(flow, g, one, 0, last) == ALONG
@@ -145,31 +222,50 @@ def _divides(flow: Flow, g: int, one: int, other: int) -> bool:
     )
 
 
+@on_demand("slides")
+def slide(flow: Flow, mode: int, partner: int, g: int) -> Motion:
+    """Filippov's motion on guard g of `mode`. The share's series is left in work."""
+    h, order, converged = _expand_slide(flow, mode, partner, g)
+    end, guard, crosses = slide_end(flow.work) if converged else 0.0, NONE, True
+    for bank in range(2):
+        if end > 0:
+            each, skip = partner if bank else mode, flow.guards.surface[g]
+            found = _first_exit(flow, bank, each, order, h, skip)
+            if found[0] < end:
+                end, guard, crosses = found
+    return Motion(mode, partner, g, h, order, end, guard, crosses)
+
+
 @inlined
-def _slide(flow: Flow, mode: int, partner: int, g: int) -> Motion:
-    modes, work = flow.modes, flow.work
+def _expand_slide(flow: Flow, mode: int, partner: int, g: int) -> tuple[float, int, bool]:
+    if is_taped(flow):
+        tape, h = flow.tape, expand_tape(flow, mode, partner, g, flow.cursor.reach)
+        scaled_series(tape, tape.status.share, flow.work.polynomials[SHARE], SERIES_ORDER)
+        solved = tape.status.finite and tape.unknowns[tape.status.unknowns - 1].solvable
+        return h, tape.status.order, solved != 0
+    modes = flow.modes
     h = modes.steps[min(modes.series_level[mode], modes.series_level[partner])]
     set_drive(flow, mode, 0)
     set_drive(flow, partner, 1)
-    end, guard, crosses = 0.0, NONE, True
     for _ in range(40):
         if expand_slide(flow, mode, partner, g, h):
-            end = slide_end(work)
-            break
+            return h, SERIES_ORDER, True
         h /= 4
-    for each in (mode, partner):
-        if end > 0:
-            skip = flow.guards.surface[g]
-            found = first_exit(flow.guards, work, modes.A, each, SERIES_ORDER, h, skip)
-            if found[0] < end:
-                end, guard, crosses = found
-    return Motion(mode, partner, g, h, SERIES_ORDER, end, guard, crosses)
+    return h, SERIES_ORDER, False
 
 
 @on_demand("Python laws")
 def _probed_exit(flow: Flow, mode: int, order: int) -> float:
     """The first s at which a FunctionLaw is seen to give another mode, or inf."""
     work, floor, moved = flow.work, probe_floor(flow.x), 0.0
+    if is_taped(flow):  # asking the law uses the tape, so the series move to work.terms
+        count_step(flow, flow.tape.status.length)
+        for i in range(len(flow.x)):
+            scaled_series(flow.tape, i, work.polynomials[0], order + 1)
+            work.width[i] = 0.0
+            for k in range(order + 1):
+                work.terms[k, i] = work.polynomials[0, k]
+                work.width[i] += abs(work.terms[k, i])
     for i in range(len(flow.x)):
         size = work.width[i]  # as expand left it: the sum of the terms' sizes
         if size > 0:

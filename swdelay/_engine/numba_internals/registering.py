@@ -1,4 +1,4 @@
-"""How compiled code learns to call a function of ours."""
+"""Register a function of ours with numba, so that compiled code can call it."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +10,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 
-def teach(function: Any, returns: Callable[[tuple], Any], lower: Callable) -> None:
+def register(function: Any, returns: Callable[[tuple], Any], lower: Callable) -> None:
     """Give a function's type and its code, for any types of arguments."""
 
     class Call(AbstractTemplate):

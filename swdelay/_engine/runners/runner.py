@@ -1,5 +1,6 @@
 """The Python side of a compiled flow: its set-up, its log and its failures."""
 
+from collections import deque
 from collections.abc import Callable
 from functools import lru_cache
 from math import inf
@@ -8,24 +9,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array, Indices
-from .._base import checks as check
-from . import horizon
-from .data import LARGEST, NONE, Flow, new_flow
+from ..._base import Array, Indices
+from ..._base import checks as check
+from ..arrays.flow import NONE, Flow, new_flow
+from ..arrays.tables import Modes, tabulate
+from ..equations.nodes import Equations
+from ..flow import horizon
+from ..flow.motion import prepare_motions
+from ..flow.stepping import hold, hold_from_level, observe
+from ..numba_internals import compiled
+from .combinations import Combinations
 from .dynamics import Dynamics
-from .flow import hold, hold_from_level
-from .motion import prepare_motions
-from .numba_internals import compiled
-from .tables import Modes, tabulate
+from .failures import diverged, stuck
 
 # Switches pile up when this many come at a rate that would give the run this many in all.
 _BURST, _MOST_SWITCHES = 50_000, 1e7
 _PROBED_BURST, _MOST_PROBED_SWITCHES = 200, 1e6
+_MOST_NUDGES, _NUDGED_TIME = 20, 1e-2  # this many within that part of dt get nowhere
 _WORK_PER_PULSE = 5e7  # multiplications: a few hundredths of a second
-
-
-class Stopped(RuntimeError):
-    """A flow overflowed, or its motion is undefined: an outcome, not a wrong argument."""
 
 
 class Switching(NamedTuple):
@@ -70,21 +71,31 @@ class Runner:
 
     def __init__(self, dynamics: Dynamics, dt: float, doublings: int = 0) -> None:
         self._arguments, self.dynamics = (dynamics, dt, doublings), dynamics
-        flow = new_flow(_tables(dynamics, dt, doublings), dynamics.guards)
-        self._own(flow, dt, opaque=dynamics.ask is not None)
+        if dynamics.field is None:
+            flow = new_flow(_tables(dynamics, dt, doublings), dynamics.guards)
+            work = len(flow.x) ** 2 * (3 + 3 * len(flow.guards.d) // len(flow.modes.A))
+            self._own(flow, dt, work, None, opaque=dynamics.ask is not None)
+        else:
+            x = np.zeros(dynamics.A.shape[1])
+            modes = Combinations(dynamics.equations, x, dt, dt, by_law=True)
+            self._own(modes.flow, dt, modes.work, modes, opaque=modes.opaque)
 
-    def _own(self, flow: Flow, dt: float, *, opaque: bool) -> None:
-        self.flow, self.dt = flow, dt
+    def _own(
+        self, flow: Flow, dt: float, work: int, modes: Combinations | None, *, opaque: bool
+    ) -> None:
+        """`work` is about the multiplications in one step."""
+        self.flow, self.dt, self._modes = flow, dt, modes
         self.readout = np.zeros((0, 0, 0))  # signals that a loop may read off the flow
         self.on_pulse: Callable[[], None] = lambda: None
         self._drained: list[Array] = []
+        self._nudges = deque[float](maxlen=_MOST_NUDGES)
         compiled.owners[id(self)] = self
         cursor = self.flow.cursor
         # By name, which is many times quicker than by attribute.
         cursor["owner"], cursor["opaque"], cursor["burst_window"] = id(self), opaque, inf
         cursor["burst_limit"] = _PROBED_BURST if opaque else _BURST
-        work = len(flow.x) ** 2 * (3 + 3 * len(flow.guards.d) // len(flow.modes.A)) + 40
-        cursor["fuel"] = cursor["tank"] = 2000 if opaque else _WORK_PER_PULSE // work
+        between = 2000 if opaque else _WORK_PER_PULSE // (work + 40)
+        cursor["until_pulse"] = cursor["between_pulses"] = between
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Runner, self._arguments  # a copy needs a flow at its own address
@@ -104,30 +115,52 @@ class Runner:
         if span is not None:
             most = _MOST_PROBED_SWITCHES if cursor["opaque"] else _MOST_SWITCHES
             cursor["burst_window"] = span * cursor["burst_limit"] / most
+        if len(self.flow.taped):
+            self.flow.tape.status["span"] = span or 0
 
     def hold(self, u: ArrayLike, mode: int, duration: float, start: float = 0.0) -> int:
         """Move flow.x, which is in `mode`, under a held input. Returns the last mode."""
         self.flow.u[:] = u
         return int(_hold(self.flow, mode, float(start), float(duration)))
 
+    def outputs(self, x: Array, u: Array, mode: int, time: float = 0.0) -> Array:
+        """What a field puts out at a point. It moves the flow there."""
+        flow, values = self.flow, np.zeros(len(self.flow.tape.readout))
+        flow.x[:], flow.u[:], flow.cursor["time"] = x, u, time
+        try:
+            _observe(flow, mode, values)
+        except compiled.Halt as halt:
+            raise self.explain(halt, f"At t = {flow.cursor.origin + time:.9g}") from None
+        return values
+
     def answer(self, request: int) -> int:
         """Serve a request of the compiled code."""
-        if request == compiled.ASK_LAW:
-            assert self.dynamics.ask is not None
-            return self.dynamics.ask(self._shown(self.flow.work.end))
-        if request == compiled.DRAIN_LOG:
+        if request == compiled.PULSE:
+            self.on_pulse()
+        elif request == compiled.DRAIN_LOG:
             self._drained.append(self.flow.log.copy())
             self.flow.cursor.logged = 0
         elif request == compiled.NUDGED:
+            self._note_nudge(float(self.flow.cursor.time))
+        elif self._modes is not None:
+            return self._modes.answer(request)
+        else:
+            assert request == compiled.ASK_LAW and self.dynamics.ask is not None
+            return self.dynamics.ask(self._shown(self.flow.work.end))
+        return 0
+
+    def _note_nudge(self, time: float) -> None:
+        if not self._nudges:
             check.warn(
                 "the state ran into a point where regions meet, such as the tip of their "
                 "cones, or where two blocks switch at once. It may leave there in more "
                 "than one way, and this run shows only one. Start from a slightly "
                 "different state to see whether that matters"
             )
-        else:
-            self.on_pulse()
-        return 0
+        self._nudges.append(time)
+        stays = 0 <= time - self._nudges[0] < _NUDGED_TIME * self.dt
+        if stays and len(self._nudges) == _MOST_NUDGES and self.flow.cursor.pausing:
+            raise compiled.Halt(compiled.UNDEFINED)
 
     def switching(self) -> Switching:
         """The log, without the motions that took no time."""
@@ -137,25 +170,16 @@ class Runner:
 
     def explain(self, halt: compiled.Halt, when: str) -> Exception:
         """The error to give for a flow that could not go on; `when` opens its message."""
-        reason, x = halt.args[0], self._shown(self.flow.x)
+        reason = halt.args[0]
+        if self._modes is not None:
+            return self._modes.explain(reason, when)
+        x = self._shown(self.flow.x)
         if reason == compiled.GAP:
             return ValueError(f"{when} {self.dynamics.gap(x)}")
         if reason == compiled.OVERFLOW:
-            return self._diverged(when)
-        return Stopped(
-            f"{when} {self._stuck(reason)} among modes {self._modes_in_play()} at the "
-            f"state {x.tolist()}; {self.dynamics.advice}"
-        )
-
-    @staticmethod
-    def _diverged(when: str) -> Stopped:
-        return Stopped(f"{when} the state diverged past {LARGEST:g}")
-
-    @staticmethod
-    def _stuck(reason: int) -> str:
-        if reason == compiled.UNDEFINED:
-            return "no motion is defined"
-        return "switches pile up without end"
+            return diverged(when)
+        where = f"among modes {self._modes_in_play()} at the state {x.tolist()}"
+        return stuck(when, reason, f"{where}; {self.dynamics.advice}")
 
     def _shown(self, x: Array) -> Array:
         return x[: len(x) - self.dynamics.hidden]
@@ -167,6 +191,20 @@ class Runner:
             regions = enumerate(self.dynamics.widened)
             modes |= {i for i, r in regions if r.contains(self.flow.x, rounded=True)}
         return sorted(modes)
+
+
+class EquationRunner(Runner):
+    """Owns the flow of some equations from the state x, and pauses at each new motion."""
+
+    def __init__(self, equations: Equations, x: Array, dt: float, span: float) -> None:
+        self.modes = modes = Combinations(equations, x, dt, span)
+        self._own(modes.flow, dt, modes.work, modes, opaque=modes.opaque)
+        self.readout = modes.readout
+        self.begin(x, 0, span)
+        self.flow.cursor.logging, self.flow.cursor.pausing = False, True
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        raise TypeError("a diagram that is running cannot be copied")
 
 
 class Predictor(Runner):
@@ -217,6 +255,11 @@ class Predictor(Runner):
 @compiled.entry
 def _hold(flow: Flow, mode: int, start: float, duration: float) -> int:
     return hold(flow, mode, start, duration)
+
+
+@compiled.entry
+def _observe(flow: Flow, mode: int, outputs: Array) -> None:
+    observe(flow, mode, outputs)
 
 
 @compiled.entry

@@ -15,8 +15,8 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from .._base import Array, Indices, fits_memory
-from .numba_internals.lanes import padded
+from ..._base import Array, Indices, fits_memory
+from ..numba_internals.lanes import padded
 
 SERIES_REACH = 0.5  # a Taylor series takes steps with h * rate(A) up to this
 SERIES_ORDER = 24  # enough for that reach; a chain of integrators adds one per state

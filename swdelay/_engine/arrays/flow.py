@@ -1,14 +1,17 @@
 """What compiled code works on: a law's guards, a cursor and room for results."""
 
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from .._base import Array, Indices
-from .numba_internals.lanes import padded, zeros
-from .numba_internals.pinning import pin, record
+from ..._base import Array, Indices
+from ..numba_internals.compiled import inlined
+from ..numba_internals.lanes import padded, zeros
+from ..numba_internals.pinning import pin, record
 from .regions import ROUNDING, Region
 from .tables import SERIES_ORDER, Modes, State, States
+from .tape import Tape, no_tape
 
 EPS = float(np.finfo(float).eps)
 # Guards square the state, so states must stay well inside the square root of the range.
@@ -23,6 +26,7 @@ class Guards(NamedTuple):
 
     A mode is one choice for each switching part, such as a law or a saturation. A system
     has a single part. A diagram may have many, and then only some of its modes are built.
+    On a tape, a guard is one of its rows, and c only tells which guards are alike.
     """
 
     S: States  # (guard, state), or (guard, 0) if all are flat
@@ -35,6 +39,9 @@ class Guards(NamedTuple):
     choices: Indices  # (part + 1,) where each part's choices start
     chosen: Indices  # (mode, part)
     links: Indices  # (mode, choice) the mode that differs by that choice; NONE if unbuilt
+    # These two are empty unless there are relays. The room of an input that is held is inf.
+    leads_to: Indices  # (guard,) the only choice that can follow beyond it, or NONE
+    back: States  # (guard,) the change of state that takes 1 off an input that is held
 
 
 class Work(NamedTuple):
@@ -61,15 +68,19 @@ CURSOR = record(
         ("logged", "i8"),  # rows of the log in use
         ("mode", "i8"),  # the last motion, as in the log
         ("partner", "i8"),
+        ("surface", "i8"),  # the guard that it slides on
         ("share", "f8"),  # the partner's share of the motion
         ("time", "f8"),  # start of the step being taken
+        ("origin", "f8"),  # what a tape's equations call time 0
+        ("reach", "f8"),  # how long a step along a tape is wanted
+        ("lenient", "i8"),  # whether a state may rest on a strict guard, for want of better
         ("pausing", "i8"),  # whether to stop where the motion changes
         ("left", "f8"),  # the time that was left there, or NONE if it did not
         ("subject", "i8"),  # the mode that a request is about
         ("choice", "i8"),
         ("refusal", "i8"),  # the place in its region of the last guard found exceeded
-        ("fuel", "i8"),  # steps until the next pulse
-        ("tank", "i8"),  # steps between pulses
+        ("until_pulse", "i8"),  # steps of work until Python is next let in
+        ("between_pulses", "i8"),
         ("burst", "i8"),  # switches since burst_start
         ("burst_start", "f8"),
         ("burst_limit", "i8"),  # this many switches within burst_window are a pile-up
@@ -88,6 +99,28 @@ class Flow(NamedTuple):
     work: Work
     log: Array  # rows of (time, mode, sliding partner or NONE), one per change
     cursor: Any  # one record of CURSOR
+    tape: Tape
+    taped: Annotated[Array, "taped"]  # has one entry if the tape takes the place of `modes`
+
+
+@inlined
+def is_taped(flow: Flow) -> bool:
+    """Code that is compiled `by_size` knows the answer, and drops the other branch."""
+    return len(flow.taped) > 0
+
+
+@inlined
+def is_strict(guards: Guards, g: int) -> bool:
+    """Whether a state that rests on guard g is outside."""
+    return guards.room[g] < -guards.d[g]
+
+
+@inlined
+def shown_mode(flow: Flow, mode: int) -> int:
+    """A mode as others know it. A plant's number leaves out the corners in its field."""
+    if is_taped(flow) and flow.tape.status.by_law and mode != NONE:
+        return flow.guards.chosen[mode, 0]
+    return mode
 
 
 def pack_guards(widened: tuple[Region, ...], plain: tuple[Region, ...]) -> Guards:
@@ -112,6 +145,8 @@ def pack_guards(widened: tuple[Region, ...], plain: tuple[Region, ...]) -> Guard
         choices=np.array([0, count]),
         chosen=modes[:, None].copy(),
         links=np.tile(modes, (count, 1)),
+        leads_to=modes[:0],
+        back=np.zeros((0, 0)),
     )
 
 
@@ -125,14 +160,20 @@ def name_surfaces(rows: Array) -> Indices:
     leading = rows[np.arange(len(rows)), np.argmax(rows != 0, axis=1)]
     scaled = rows / np.where(leading, leading, 1)[:, None] * np.pi  # off the round numbers
     mantissa, exponent = np.frexp(scaled)
-    keys = np.c_[np.round(mantissa, 9) + 0.0, exponent]
-    return np.array([abs(hash(key.tobytes())) for key in keys], dtype=np.int64)
+    keys = (np.rint(1e9 * mantissa).astype(np.int64) << 12) + exponent
+    return (keys @ _multipliers(rows.shape[1])) & (2**62 - 1)
 
 
-def new_flow(modes: Modes, guards: Guards) -> Flow:
+@cache
+def _multipliers(count: int) -> Indices:
+    """Odd numbers for a hash, whose sums wrap around."""
+    return np.random.default_rng(0).integers(2**62, size=count) | 1
+
+
+def new_flow(modes: Modes, guards: Guards, tape: Tape | None = None) -> Flow:
     """A flow at the origin, with a blank cursor."""
     n, m = modes.A.shape[1], modes.B.shape[1]
-    order = SERIES_ORDER + n + 1
+    order = SERIES_ORDER + 1 + (n if tape is None else 0)
     series, polynomials = zeros(7, order, n), np.zeros((5, 2 * order))
     x, end, width, velocity = series[6, :4, :n]
     drives, reach = series[6, 4:6], series[6, 6:8]
@@ -152,4 +193,7 @@ def new_flow(modes: Modes, guards: Guards) -> Flow:
         tried,
     )
     cursor = np.zeros(1, CURSOR)[0]
-    return pin(Flow(x, np.zeros(m), modes, guards, work, np.zeros((1024, 3)), cursor))
+    log, taped = np.zeros((1024, 3)), np.zeros(0 if tape is None else 1)
+    return pin(
+        Flow(x, np.zeros(m), modes, guards, work, log, cursor, tape or no_tape(), taped)
+    )

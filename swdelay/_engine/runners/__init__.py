@@ -1,0 +1,1 @@
+"""The Python objects that own a compiled flow, and answer its requests."""

@@ -1,0 +1,153 @@
+"""The guards along a tape's step, and the move along it."""
+
+from math import inf
+
+from ..._base import Array
+from ..arrays.flow import EPS, LARGEST, NONE, SMALLEST, WIDENED, Flow, is_strict
+from ..arrays.tape import Tape
+from ..numba_internals.compiled import OVERFLOW, SINGULAR, STIFF, Halt, inlined, on_demand
+from ..roots import LOOKOUT, first_rise
+from .expansion import instant
+from .holding import undo_drift
+from .recurrences import row_term
+from .values import refresh, side_in
+
+_MOST_SHORT_STEPS = 10_000  # enough to leave 1e-300 behind, in steps that grow
+# Work is counted in instructions times steps. A run is too stiff if, at the pace of the
+# last tenth of a second, it would take about a minute.
+_STIFF_WINDOW, _STIFF_BUDGET = 1e6, 6e8
+
+
+@on_demand("nonlinear flows")
+def exit_on_tape(flow: Flow, bank: int, skip: int) -> tuple[float, int, bool]:
+    """As `first_exit`, for the mode of one bank."""
+    tape, guards, status = flow.tape, flow.guards, flow.tape.status
+    mode, p = tape.banks[bank].mode, flow.work.polynomials[0]
+    first, culprit = inf, NONE
+    for g in range(guards.first[WIDENED, mode, 0], guards.first[WIDENED, mode, -1]):
+        if guards.surface[g] == skip or not tape.used_parts[bank, guards.part[g]]:
+            continue
+        where = side_in(flow, bank, g)
+        if where > 0:
+            return 0.0, g, True
+        if not status.finite or (guards.room[g] == inf and _is_held(tape, guards.part[g])):
+            continue
+        swing = _guard_series(tape, bank, g, p)
+        if where == 0:
+            if swing == 0 and is_strict(guards, g) and not flow.cursor.lenient:
+                return 0.0, g, False
+            p[0] = 0.0
+            for k in range(1, min(status.order, 4)):  # a tangent start, but for rounding
+                if abs(p[k]) > 1e-11 * swing:
+                    break
+                p[k] = 0.0
+        elif not p[0] + 1.1 * swing >= 0:
+            continue
+        s = first_rise(p, status.order, min(first, LOOKOUT))
+        if s == 0:
+            return 0.0, g, True
+        if s < first:
+            first, culprit = s, g
+    return first, culprit, True
+
+
+@inlined
+def _is_held(tape: Tape, part: int) -> bool:
+    for r in range(len(tape.relays)):
+        relay = tape.relays[r]
+        if relay.part == part:
+            return relay.unknown != NONE and tape.unknowns[relay.unknown].solvable != 0
+    return False
+
+
+@inlined
+def _guard_series(tape: Tape, bank: int, g: int, p: Array) -> float:
+    """A guard over the step, scaled to [0, 1]. Returns a bound on how far it moves."""
+    status, series, row = tape.status, tape.series[bank], tape.guard_rows[g]
+    stretch, power, swing = status.length / status.unit, 1.0, 0.0
+    p[0] = row_term(tape, series, row, 0)
+    for k in range(1, status.order + 1):
+        power *= stretch
+        p[k] = power * row_term(tape, series, row, k)
+        swing += abs(p[k])
+    return swing if swing == swing else inf
+
+
+@inlined
+def scaled_series(tape: Tape, signal: int, p: Array, count: int) -> None:
+    """The first terms of a signal over the step, scaled to [0, 1]."""
+    stretch, power = tape.status.length / tape.status.unit, 1.0
+    for k in range(count):
+        p[k] = power * tape.series[0, signal, k] if k <= tape.status.order else 0.0
+        power *= stretch
+
+
+@on_demand("nonlinear flows")
+def move_on_tape(flow: Flow, s: float, reached: int) -> None:
+    """Follow the series to s, and land exactly on the guard `reached`, if there is one."""
+    tape, status, x = flow.tape, flow.tape.status, flow.x
+    count_step(flow, s * status.length)
+    at, velocity = s * (status.length / status.unit), flow.work.velocity
+    slope = 0.0
+    if reached != NONE:
+        series = tape.series[int(reached // status.guards_per_mode != status.mode)]
+        for k in range(status.order, 0, -1):
+            slope = slope * at + k * row_term(tape, series, tape.guard_rows[reached], k)
+    for i in range(status.moving):
+        terms, value, rate = tape.series[0, i], 0.0, 0.0
+        for k in range(status.order, -1, -1):
+            rate = rate * at + value
+            value = value * at + terms[k]
+        if not abs(value) < LARGEST:
+            raise Halt(OVERFLOW)
+        flow.work.end[i], velocity[i] = value, rate
+    for i in range(status.moving):
+        x[i] = flow.work.end[i] if reached == NONE else _settled(flow.work.end[i], x[i])
+    flow.cursor.time += s * status.length
+    if status.unknowns:
+        if status.time != NONE:
+            tape.series[0, status.time, 0] += s * status.length
+        undo_drift(flow)
+    mode, partner, surface = status.mode, status.partner, status.surface
+    status.mode = NONE
+    for _ in range(0 if reached == NONE else 3):  # only a fitted function needs a second
+        refresh(flow, mode, partner, surface)
+        bank = int(reached // status.guards_per_mode != mode)
+        value = row_term(tape, tape.series[bank], tape.guard_rows[reached], 0)
+        if not 0 < abs(value) < 1e-3 * at * abs(slope):
+            break
+        for i in range(status.moving):
+            x[i] = _settled(x[i] - value / slope * velocity[i], x[i])
+        status.mode = NONE
+
+
+@inlined
+def _settled(value: float, before: float) -> float:
+    return 0.0 if abs(value) <= 8 * EPS * abs(before) + SMALLEST**2 else value
+
+
+@inlined
+def count_step(flow: Flow, duration: float) -> None:
+    """Halt if the step has failed, or if steps like it will not get to the end."""
+    tape, status = flow.tape, flow.tape.status
+    short = status.limited and status.length < 10 * instant(flow)
+    status.short_steps = status.short_steps + 1 if short else 0
+    if status.failed or status.short_steps > _MOST_SHORT_STEPS:
+        status.short_steps = 0
+        raise Halt(SINGULAR)
+    if not status.limited or short:
+        return
+    # A stiff flow goes almost straight, and yet its steps must be short.
+    straight = True
+    for i in range(status.moving):
+        terms = tape.series[0, i]
+        straight &= abs(terms[2]) <= 1e-3 * (abs(terms[0]) + abs(terms[1]))
+    status.stiff_steps = max(status.stiff_steps + (1 if straight else -3), 0)
+    status.stiff_time = status.stiff_time + duration if status.stiff_steps else 0.0
+    work = status.stiff_steps * (status.moving + tape.banks[0].moving + 5)
+    if work > _STIFF_WINDOW:
+        ahead = max(status.span - flow.cursor.time, flow.cursor.reach)
+        hopeless = work * ahead > _STIFF_BUDGET * status.stiff_time
+        status.stiff_steps = 0
+        if hopeless:
+            raise Halt(STIFF)

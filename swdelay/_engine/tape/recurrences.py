@@ -1,0 +1,179 @@
+"""The value of each kind of instruction, and its Taylor coefficients.
+
+Coefficient k of a result follows from those of its operands up to k, and from its own
+before k. A product is a convolution. The others come from multiplying out a differential
+equation that they meet, such as a w' = p a' w for w = a^p.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._base import Array
+from ..arrays import tape as kinds
+from ..arrays.flow import EPS, Flow
+from ..arrays.regions import ROUNDING
+from ..arrays.tape import ALL_STEPS, MOVING_STEPS, Tape
+from ..numba_internals.compiled import SAMPLE, call_python, inlined, inner
+
+
+@inlined
+def cleaned(total: float, size: float) -> float:
+    """A sum, or zero if it is only what rounding left of terms that cancel."""
+    return 0.0 if abs(total) < 8 * EPS * size else total
+
+
+@inlined
+def row_term(tape: Tape, series: Array, row: int, k: int) -> float:
+    """Coefficient k of a row."""
+    total = tape.offsets[np.uint64(row)] if k == 0 else 0.0
+    size = abs(total)
+    for entry in range(tape.starts[np.uint64(row)], tape.starts[np.uint64(row + 1)]):
+        at = np.uint64(entry)
+        term = tape.weights[at] * series[tape.columns[at], np.uint64(k)]
+        total += term
+        size += abs(term)
+    return cleaned(total, size)
+
+
+@inlined
+def row_size(tape: Tape, sizes: Array, row: int) -> float:
+    """The size of all that goes into a row's value."""
+    size = abs(tape.offsets[row])
+    for entry in range(tape.starts[row], tape.starts[row + 1]):
+        size += abs(tape.weights[entry]) * sizes[tape.columns[entry]]
+    return size
+
+
+@inner
+def find_values(flow: Flow, bank: int) -> bool:
+    """Coefficient 0 of a bank's signals, and their sizes. Returns if all are finite."""
+    tape, finite = flow.tape, True
+    series, sizes = tape.series[bank], tape.sizes[bank]
+    for i in range(tape.banks[bank].count):
+        step = tape.steps[bank, ALL_STEPS, i]
+        a, b = series[step.a, 0], series[step.b, 0]
+        if step.kind == kinds.ROW:
+            value = row_term(tape, series, step.row, 0)
+            size = row_size(tape, sizes, step.row)
+        elif step.kind == kinds.PRODUCT:
+            value, size = a * b, max(sizes[step.a] * abs(b), abs(a) * sizes[step.b])
+        elif step.kind == kinds.QUOTIENT:
+            value = a / b
+            size = max(sizes[step.a], abs(value) * sizes[step.b]) / abs(b)
+        elif step.kind == kinds.POWER:
+            a = 0.0 if -ROUNDING * sizes[step.a] <= a < 0 else a
+            value = math.sqrt(a) if step.exponent == 0.5 else a**step.exponent
+            size = abs(value * step.exponent / a) * sizes[step.a] if a else 0.0
+        elif step.kind == kinds.CHAIN:
+            value, slope = _function(step.function, a)
+            size = slope * sizes[step.a]
+        else:
+            if step.kind == kinds.CALL:
+                tape.status.subject, tape.status.bank = step.out, bank
+                call_python(flow.cursor.owner, SAMPLE)
+            value, size = series[step.out, 0], sizes[step.out]
+        series[step.out, 0], sizes[step.out] = value, max(abs(value), size)
+        finite &= abs(value) < math.inf
+    return finite
+
+
+@inlined
+def _function(function: int, a: float) -> tuple[float, float]:
+    """A function's value, and about how steep it is there."""
+    if function == kinds.SIN:
+        return math.sin(a), 1.0
+    if function == kinds.COS:
+        return math.cos(a), 1.0
+    if function == kinds.EXP:
+        value = math.exp(a)
+        return value, value
+    if function == kinds.LOG:
+        return math.log(a), 1 / a
+    if function == kinds.TAN:
+        value = math.tan(a)
+        return value, 1 + value * value
+    if function == kinds.ARCSIN:
+        return math.asin(a), 1.0
+    flattening = 1 / (1 + a * a)
+    if function == kinds.TANH:
+        return math.tanh(a), flattening
+    if function == kinds.ARCTAN:
+        return math.atan(a), flattening
+    return math.erf(a), flattening
+
+
+@inlined
+def find_terms(tape: Tape, bank: int, k: int) -> None:
+    """Coefficient k > 0 of a bank's signals. Those of a CALL are left as they are."""
+    series, steps = tape.series[bank], tape.steps[bank, MOVING_STEPS]
+    share = 1.0 / k
+    for i in range(tape.banks[bank].moving):
+        step = steps[np.uint64(i)]
+        a, b, w, total = series[step.a], series[step.b], series[step.out], 0.0
+        # Each sum takes the newest coefficients last, so it need not wait for them.
+        if step.kind == kinds.CHAIN:
+            weight = 0.0
+            for j in range(2, k):
+                weight += 1.0
+                total += (weight + 1) * a[np.uint64(j)] * b[np.uint64(k - j)]
+            if k > 1:
+                total += a[1] * b[np.uint64(k - 1)]
+            total = total * share + a[np.uint64(k)] * b[0]
+            total = -total if step.function == kinds.COS else total
+        elif step.kind == kinds.PRODUCT:
+            for j in range(1, k):
+                total += a[np.uint64(j)] * b[np.uint64(k - j)]
+            total += a[0] * b[np.uint64(k)] + a[np.uint64(k)] * b[0]
+        elif step.kind == kinds.ROW:
+            total = row_term(tape, series, step.row, k)
+        elif step.kind == kinds.QUOTIENT:
+            for j in range(k):
+                total += w[np.uint64(j)] * b[np.uint64(k - j)]
+            total = (a[np.uint64(k)] - total) / b[0]
+        elif step.kind == kinds.POWER:
+            total = _power_term(tape.status, a, w, step.exponent, k)
+        else:
+            continue
+        w[np.uint64(k)] = total
+
+
+@inlined
+def _power_term(status: Any, a: Array, w: Array, exponent: float, k: int) -> float:
+    if w[0] == 0 and exponent > 0:  # a root stays at zero for as long as its operand does
+        status.singular |= a[k] != 0
+        return 0.0
+    total = 0.0
+    for j in range(k):
+        total += (exponent * (k - j) - j) * (a[np.uint64(k - j)] / a[0]) * w[np.uint64(j)]
+    return total / k
+
+
+@inlined
+def rate_term(tape: Tape, i: int, k: int) -> float:
+    """Coefficient k of a state's rate. In a slide the share mixes both banks' rates."""
+    own = row_term(tape, tape.series[0], i, k)
+    if tape.status.partner < 0:
+        return own
+    other, share = row_term(tape, tape.series[1], i, k), tape.series[0, tape.status.share]
+    tape.jumps[i, k] = cleaned(other - own, abs(other) + abs(own))
+    size = abs(own)
+    for j in range(k + 1):
+        term = share[j] * tape.jumps[i, k - j]
+        own += term
+        size += abs(term)
+    return cleaned(own, size)
+
+
+@inlined
+def integrate(tape: Tape, k: int, unit: float) -> bool:
+    """Coefficient k + 1 of the states. Returns whether it is small beside their values."""
+    series, scale, small = tape.series, unit / (k + 1), True
+    for i in range(tape.status.moving):
+        state = series[0, np.uint64(i)]
+        term = state[np.uint64(k + 1)] = scale * rate_term(tape, i, k)
+        small &= abs(term) <= EPS * (abs(state[0]) + abs(state[1]) + abs(state[2])) + 1e-40
+        if tape.status.partner >= 0:
+            series[1, i, k + 1] = term
+    return small
