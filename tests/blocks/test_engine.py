@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import quad, solve_ivp
 
 import swdelay as sd
-from swdelay._engine import combinations
+from swdelay._engine.runners import forms
 from swdelay.blocks import diagram_response
 
 
@@ -101,7 +101,7 @@ def test_a_pwm_plant():
 
 @pytest.mark.parametrize("places", [4096, 64])
 def test_twenty_saturations(places, monkeypatch):
-    monkeypatch.setattr(combinations, "_MOST_PLACES", places)
+    monkeypatch.setattr(forms, "_MOST_PLACES", places)
     bd, levels, hertz = SIM.blockdiagram(), np.linspace(0.2, 0.9, 20), np.linspace(1, 2, 20)
     for level, f in zip(levels, hertz, strict=True):
         chain(bd, bd.WAVEFORM("sine", freq=f), bd.CLIP(-2, level), bd.INTEGRATOR())

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 from bdsim.blocks.continuous import Integrator
+from bdsim.blocks.functions import Clip
+from bdsim.blocks.sampled import Integrator_S
 
 from swdelay._engine import Cells, Slots
 
@@ -18,7 +20,7 @@ _SOME = Cells.of_boxes((-inf, 1e-12), (1e-12, inf))  # more than rounding
 
 
 @lowers(Integrator)
-def integrator(net: Net, block: Any) -> Iterator[None]:
+def integrator(net: Net, block: Integrator) -> Iterator[None]:
     x = net.state(Kind.FLOWING)
     net.put(0, x)
     yield
@@ -56,7 +58,7 @@ def _offs(net: Net, enable: Slots) -> list[Slots]:
     return [off, net.choice(_SOME, share)]
 
 
-def bounds(block: Any, size: int) -> Any:
+def bounds(block: Integrator | Integrator_S | Clip, size: int) -> Any:
     """(low, high) for each entry, from a block's `min` and `max`."""
     low = -inf if block.min is None else block.min
     high = inf if block.max is None else block.max

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 from bdsim.block import SinkBlock
-from bdsim.blocks.functions import Abs, Clip, Deadband, Sign, Switch
+from bdsim.blocks.functions import Abs, Clip, Deadband, Prod, Sign, Switch
+from bdsim.blocks.sources import Piecewise, Step
 
 from swdelay._engine import SIGNS, Cells, Slots
 
+from ..._adapter import Block, Plug
 from ..._common.wiring import feeds_through, readers
 from ..net import Net
 from ..nodes import Kind
@@ -38,7 +40,7 @@ def ladder(
 
 
 @lowers(Clip)
-def clip(net: Net, block: Any) -> None:
+def clip(net: Net, block: Clip) -> None:
     ins = net.input(0, net.form(0).size)
     entries = zip(ins, bounds(block, len(ins)), strict=True)
     parts = (
@@ -49,7 +51,7 @@ def clip(net: Net, block: Any) -> None:
 
 
 @lowers(Deadband)
-def dead_zone(net: Net, block: Any) -> None:
+def dead_zone(net: Net, block: Deadband) -> None:
     low, high = block.lower, block.upper
     parts = (
         ladder(net, u, [-inf, low, high, inf], [1, 0, 1], [-low, 0, -high])
@@ -59,19 +61,23 @@ def dead_zone(net: Net, block: Any) -> None:
 
 
 @lowers(Abs)
-def magnitude(net: Net, block: Any) -> None:
+def magnitude(net: Net, block: Abs) -> None:
     net.put(
         0, sum((ladder(net, u, [-inf, 0, inf], [-1, 1], [0, 0]) for u in net.input(0)), ())
     )
 
 
 @lowers(Switch)
-def switch(net: Net, block: Any) -> None:
+def switch(net: Net, block: Switch) -> None:
     """The first input if the third reaches a threshold, or is a whole number but 0."""
     selector = net.inputs()[2]
     is_truth = np.asarray(selector.form.example).dtype == bool
-    if is_truth or (selector.form.is_whole and block.threshold is None):
-        cells, first = Cells.of_boxes((-inf, -0.5), (0.5, inf), (-0.5, 0.5)), [1, 1, 0]
+    if is_truth:
+        cells, first = Cells.of_boxes((0.5, inf), (-inf, 0.5)), [1, 0]
+    elif block.threshold is None and _is_whole(net, block.inports[2]):
+        # Between whole numbers, which only Python can give, it is as for floats.
+        boxes = (-1, 0), (0, inf), (-inf, -1), (0, 0)
+        cells, first = Cells.of_boxes(*boxes, strict=[0, 1]), [0, 1, 1, 0]
     else:
         level = block.threshold or 0
         advice = f"{Cells.advice}, or use SIGN blocks, of which several can slide at once"
@@ -83,8 +89,23 @@ def switch(net: Net, block: Any) -> None:
     net.put(0, net.affine(picks, net.input(0, size) + net.input(1, size), by=by))
 
 
+def _is_whole(net: Net, plug: Plug) -> bool:
+    """Whether a wire carries integers throughout. Its first value's type cannot tell."""
+    port, block = net.port(plug), plug.block
+    if not port.form.is_whole or net.kind(port.slots) == Kind.FLOWING:
+        return False
+    if isinstance(block, Step):
+        return all(np.asarray(level).dtype.kind != "f" for level in (block.off, block.on))
+    if isinstance(block, Piecewise):
+        return np.asarray(block.y).dtype.kind != "f"
+    if isinstance(block, (*STATIC, Prod, Abs, Sign, Switch)):
+        passed = block.inports[:2] if isinstance(block, Switch) else block.inports
+        return all(_is_whole(net, each) for each in passed)
+    return True
+
+
 @lowers(Sign)
-def relay(net: Net, block: Any) -> None:
+def relay(net: Net, block: Sign) -> None:
     """A slide along zero is linear too, if only linear blocks read the output.
 
     Then it is the third choice, with the output that keeps the input at zero, and any
@@ -101,7 +122,7 @@ def relay(net: Net, block: Any) -> None:
     net.put(0, tuple(outs))
 
 
-def _read_linearly(block: Any) -> bool:
+def _read_linearly(block: Block) -> bool:
     """Whether only linear blocks stand between this one and the next states or sinks."""
     return all(
         isinstance(reader, SinkBlock)

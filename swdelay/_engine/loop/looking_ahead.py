@@ -21,7 +21,7 @@ from ..tape.values import notice_changes, readout_term
 from .instants import read_row
 from .layout import TIME, Loop
 
-BETWEEN = DEGREE + 1  # the row of loop.samples that holds the bound
+BETWEEN = DEGREE + 1  # the row of loop.samples, and of loop.path, that holds the bound
 _FLOOR = 1e-4  # a peak is at least this part of the terms that cancel in its signal
 
 
@@ -154,7 +154,8 @@ def _along_jumps(loop: Loop, length: float, rows: Array) -> float:
         flow.x[i] = states[0, i]
     cursor.mode, cursor.partner, cursor.burst, cursor.time = mode, NONE, burst, now
     if reached == length:
-        errors = _bound_path(loop, mode, length)
+        _bound_path(loop, mode, length)
+        errors = loop.path[BETWEEN]
         for k in range(len(rows)):
             weights = loop.readout[mode, max(int(rows[k]), ~int(rows[k]))]
             loop.samples[BETWEEN, k] = 0.0
@@ -165,16 +166,16 @@ def _along_jumps(loop: Loop, length: float, rows: Array) -> float:
 
 
 @inlined
-def _bound_path(loop: Loop, mode: int, length: float) -> Array:
-    """How far each state may be from the polynomial P through its values at the nodes.
+def _bound_path(loop: Loop, mode: int, length: float) -> None:
+    """Bound how far each state is from the polynomial P through its values at the nodes.
 
     The difference e starts at zero and meets e' = A e + r, where r = A P + b - P' is a
     polynomial. So |e| is at most the integral of |exp(A t)| times the largest |r|. That
     integral is bounded over a short step by a series, and then doubled up to the length.
     """
     modes, n = loop.flow.modes, len(loop.flow.x)
-    states, errors, term = loop.path, loop.path[DEGREE + 1], loop.path[DEGREE + 2]
-    level, sums = modes.series_level[mode], loop.path[DEGREE + 3]
+    states, errors, term = loop.path, loop.path[BETWEEN], loop.path[BETWEEN + 1]
+    level, sums = modes.series_level[mode], loop.path[BETWEEN + 2]
     for i in range(n):
         worst = 0.0
         for node in range(DEGREE + 1):
@@ -199,7 +200,6 @@ def _bound_path(loop: Loop, mode: int, length: float) -> Array:
         level += 1
     for i in range(n):  # past the longest step of the tables
         errors[i] *= max(length / modes.steps[level], 1.0)
-    return errors
 
 
 @inlined

@@ -9,6 +9,7 @@ from math import inf
 from ..._base import Array
 from ..arrays import tape as kinds
 from ..arrays.flow import EPS, NONE, Flow
+from ..arrays.regions import ROUNDING
 from ..arrays.tape import NONLINEAR_STEPS, ORDER, Tape
 from ..numba_internals.compiled import FIT, call_python, inlined, inner, on_demand
 from ..polynomials import DEGREE
@@ -244,7 +245,7 @@ def _try_part(flow: Flow, part: float) -> bool:
         series = tape.series[bank]
         for i in range(status.moving):
             end = flow.x[i] + part * tape.series[0, i, 1]
-            series[i, 0] = 0.0 if abs(end) <= 8 * EPS * abs(flow.x[i]) else end
+            series[i, 0] = 0.0 if abs(end) <= 2 * ROUNDING * abs(flow.x[i]) else end
         if status.time != NONE:
             series[status.time, 0] = series[status.time, ORDER + 1] + part * status.rough
         finite &= find_values(flow, bank)

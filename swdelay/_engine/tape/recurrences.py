@@ -64,7 +64,7 @@ def find_values(flow: Flow, bank: int) -> bool:
             size = max(sizes[step.a], abs(value) * sizes[step.b]) / abs(b)
         elif step.kind == kinds.POWER:
             a = 0.0 if -ROUNDING * sizes[step.a] <= a < 0 else a
-            value = math.sqrt(a) if step.exponent == 0.5 else a**step.exponent
+            value = np.sqrt(a) if step.exponent == 0.5 else a**step.exponent
             size = abs(value * step.exponent / a) * sizes[step.a] if a else 0.0
         elif step.kind == kinds.CHAIN:
             value, slope = _function(step.function, a)
@@ -83,19 +83,19 @@ def find_values(flow: Flow, bank: int) -> bool:
 def _function(function: int, a: float) -> tuple[float, float]:
     """A function's value, and about how steep it is there."""
     if function == kinds.SIN:
-        return math.sin(a), 1.0
+        return np.sin(a), 1.0
     if function == kinds.COS:
-        return math.cos(a), 1.0
+        return np.cos(a), 1.0
     if function == kinds.EXP:
-        value = math.exp(a)
+        value = np.exp(a)
         return value, value
     if function == kinds.LOG:
-        return math.log(a), 1 / a
+        return np.log(a), 1 / a
     if function == kinds.TAN:
-        value = math.tan(a)
+        value = np.tan(a)
         return value, 1 + value * value
     if function == kinds.ARCSIN:
-        return math.asin(a), 1.0
+        return np.arcsin(a), 1.0
     flattening = 1 / (1 + a * a)
     if function == kinds.TANH:
         return math.tanh(a), flattening
