@@ -145,10 +145,10 @@ class _Reader:
                 self._assign(op.outs, table[:, 1:], op.ins[1:], table[:, 0])
             elif op.kind == layout.JUMP:
                 self._branch(op)
-            elif op.kind == layout.HOLD:
+            elif op.kind == layout.HOLD and op.model:
                 step = self._step(op.model, op.numbers[0])
                 self._assign(op.outs[1:], step[:, :-1], op.ins[1:], step[:, -1])
-            elif op.kind == layout.PREDICT:
+            elif op.kind == layout.PREDICT and op.model:
                 self._predict(op.model, op.outs[1:], op.ins[1:])
             elif op.kind == layout.RECALL:
                 ages = np.zeros(self.ninputs)
@@ -156,7 +156,7 @@ class _Reader:
                 self[op.outs] = self.add(Series(np.eye(len(ages))[list(op.numbers)], ages))
             elif op.kind == layout.REMEMBER:
                 self.taken_in += 1
-            elif op.kind == layout.PUSH:
+            elif op.kind == layout.PUSH and op.model:
                 self.pushed[op.model] = self[op.ins]
             elif op.kind != layout.SELECT:  # the mode is kept
                 raise NotImplementedError(f"operation {op.kind} has no linear reading")

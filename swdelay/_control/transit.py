@@ -87,7 +87,7 @@ class Transit:
 
     def load(self, driver: LoopDriver, history: Array) -> None:
         """Give a running loop other past commands."""
-        ring, past = driver.tape(self.ring), self._padded(history)
+        ring, past = driver.table(self.ring), self._padded(history)
         ring.rows[:], ring.ends[0] = past, 0
         for model in self._horizons:
             driver.models[model].push(self._staggered(past), afresh=True)
@@ -95,5 +95,5 @@ class Transit:
 
 def ring_rows(driver: LoopDriver, ring: Rows) -> Array:
     """What a ring holds in a running loop, oldest first."""
-    tape = driver.tape(ring)
+    tape = driver.table(ring)
     return np.roll(tape.rows, -tape.ends[0], axis=0)

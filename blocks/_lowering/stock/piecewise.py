@@ -114,7 +114,8 @@ def relay(net: Net, block: Sign) -> None:
     outs, linearly = list[int](), _read_linearly(block)
     for u in net.input(0):
         if linearly and net.kinds[u] == Kind.FLOWING:
-            outs.append(net.relay(u, *net.constant([-1, 1])))
+            below, above = net.constant([-1, 1])
+            outs.append(net.relay(u, below, above))
         else:
             outs += net.affine(
                 np.zeros((1, 0)), (), [[-1], [1], [0]], net.choice(SIGNS, (u,))

@@ -35,7 +35,7 @@ def slopes(equations: Equations, x: Array, wanted: Slots) -> Array:
                 made = np.append(zero[:n], _choice(node, given[:, n]))[None]
             else:
                 assert isinstance(node, Function | Call)
-                moves = given[:, :n].any(axis=1)
+                moves = np.count_nonzero(given[:, :n], axis=1) > 0
                 gains = _gains(node, given[:, n], moves)
                 made = np.column_stack(
                     [gains[:, moves] @ given[moves, :n], node(given[:, n])]

@@ -5,6 +5,7 @@ inputs there.
 """
 
 from math import ceil, inf, log2, prod
+from typing import Any
 
 import numpy as np
 
@@ -194,7 +195,7 @@ class OnTape:
         if not used:
             return diverged(when)
         terms = tape.series[0, used, : min(tape.status.order, ORDER) + 1]
-        broken = ~np.isfinite(terms[:, 0])
+        broken: Any = ~np.isfinite(terms[:, 0])
         if not broken.any():
             broken = ~np.isfinite(terms).all(axis=1)
         with np.errstate(all="ignore"):

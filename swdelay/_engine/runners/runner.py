@@ -85,7 +85,7 @@ class Runner:
     ) -> None:
         """`work` is about the multiplications in one step."""
         self.flow, self.dt, self._modes = flow, dt, modes
-        self.readout = np.zeros((0, 0, 0))  # signals that a loop may read off the flow
+        self.readout: Array = np.zeros((0, 0, 0))  # what a loop may read off the flow
         self.on_pulse: Callable[[], None] = lambda: None
         self._drained: list[Array] = []
         self._nudges = deque[float](maxlen=_MOST_NUDGES)
