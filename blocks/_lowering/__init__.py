@@ -6,6 +6,7 @@ between events become the equations of a flow, and `schedule.py` makes tasks of 
 """
 
 from . import ours, stock
+from .border import Changed
 from .net import Net, NotLowerable
 from .nodes import Kind, Stage
 from .ports import Port, joined, parted
@@ -14,6 +15,7 @@ from .rules import lower
 from .schedule import Schedule
 
 __all__ = [
+    "Changed",
     "Kind",
     "Net",
     "NotLowerable",

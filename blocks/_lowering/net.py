@@ -288,7 +288,6 @@ class Net(Builder):
         size: int,
         *,
         pure: bool,
-        linear: Sequence[int] = (),
     ) -> Slots:
         """function(t, ins) in Python. A `pure` one depends on nothing but `ins`."""
         kind = self.kind(ins)

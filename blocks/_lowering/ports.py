@@ -40,6 +40,9 @@ class Form:
         """The value with these entries, in the port's own type if they allow it."""
         if not is_numeric(self.example):
             return self.objects[int(flat[0])]
+        if flat.dtype == object:  # the symbols of a trace
+            is_array = isinstance(self.example, np.ndarray)
+            return flat.reshape(self.example.shape) if is_array else flat[0]
         if isinstance(self.example, float):
             return float(flat[0])
         if not isinstance(self.example, np.ndarray):

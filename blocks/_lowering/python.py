@@ -1,38 +1,35 @@
-"""Any other block, as calls into Python."""
+"""The rules of blocks that have none of their own, from their methods in Python."""
 
-import dis
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from bdsim.block import SinkBlock
 from bdsim.blocks.sinks import Event, Stop
-from bdsim.exceptions import BlockRuntimeError
 
-from swdelay._base import Array
 from swdelay._engine import Slots, ops
 
+from .._adapter import Block, Clock, RunState, clock_of
 from .._common.parameters import Parametrised
-from .._common.wiring import may_be_infinite
+from .border import is_stock
+from .methods import Method
 from .net import Net, NotLowerable
 from .nodes import Kind, Stage
-from .ports import Port, joined, parted
+from .ports import Form
 
 
-def in_python(block: Any) -> Callable[[Net, Any], Iterator[None] | None]:
+def in_python(block: Block) -> Callable[[Net, Any], Iterator[None] | None]:
     """The rule of a block that has none of its own."""
     if isinstance(block, Stop | Event):
         raise NotLowerable(block, "changes what a STOP or an EVENT does")
     if isinstance(block, SinkBlock):
-        return lambda net, block: None  # the log feeds it
-    if block.blockclass == "continuous":
-        raise NotLowerable(block, "has continuous states whose equations only Python knows")
+        return _sink
     if isinstance(block, Parametrised):
         raise NotLowerable(block, "changes what one of swdelay's blocks does")
-    return _sampled if block.blockclass == "sampled" else outputs_by_call
+    return _with_state if block.blockclass in ("continuous", "sampled") else put_outputs
 
 
-def start_in_python(blocks: list[Any], simstate: Any) -> list[float]:
+def start_in_python(blocks: list[Block], simstate: RunState) -> list[float]:
     """Start the blocks that will be called. Returns the times of their events."""
     times = []
     for block in blocks:
@@ -49,99 +46,62 @@ def start_in_python(blocks: list[Any], simstate: Any) -> list[float]:
     return sorted(set(times))
 
 
-def _sampled(net: Net, block: Any) -> Iterator[None]:
-    state = net.state(Kind.HELD)
+def _sink(net: Net, block: Block) -> None:
+    """The log feeds it."""
+    if not is_stock(block, "step") and not block.isgraphics:
+        net.border.expect(block, "step")
+
+
+def _with_state(net: Net, block: Block) -> Iterator[None]:
+    sampled = block.blockclass == "sampled"
+    state = net.state(Kind.HELD if sampled else Kind.FLOWING)
     if not block.feedthrough:
-        outputs_by_call(net, block, state, inputs=[])
+        put_outputs(net, block, state, fed=False)
     yield
     if block.feedthrough:
-        outputs_by_call(net, block, state)
-    next_by_call(net, block, state)
+        put_outputs(net, block, state)
+    if sampled:
+        next_by_call(net, block, state)
+    else:
+        net.flows(state, _of_state(net, "deriv", state).signals(flowing=True))
 
 
-def outputs_by_call(
+def _of_state(net: Net, name: str, state: Slots) -> Method:
+    method, form = getattr(net.block, name), Form(np.zeros(len(state)))
+    return Method(net, name, lambda t, u, x: [method(t, u, x)], net.inputs(), state, [form])
+
+
+def put_outputs(
     net: Net,
-    block: Any,
+    block: Block,
     state: Slots = (),
     *,
-    inputs: list[Port] | None = None,
-    linear: Sequence[int] = (),
+    fed: bool = True,
+    output: Callable[[float, list[Any], Any], list[Any]] | None = None,
 ) -> None:
-    """Put out what the block's own `output` gives. It is affine in the entries `linear`."""
-    ports = net.inputs() if inputs is None else inputs
-    forms, count = [net.form(k) for k in range(block.nout)], len(joined(ports))
-    stale = block.inport_values  # which an output with no feedthrough does not read
-
-    def output(t: float, given: Array) -> Array:
-        values = [
-            p.form.value(part) for p, part in zip(ports, parted(ports, given), strict=True)
-        ]
-        x = given[count:] if state else None
-        results = block.output_safe(t, values or stale, x)
-        try:
-            flat = np.concatenate(
-                [[], *(f.flat(v) for f, v in zip(forms, results, strict=True))]
-            )
-            if not np.isfinite(flat).all() and not may_be_infinite(block):
-                raise ValueError("an output contains NaN or Inf")
-        except (TypeError, ValueError) as error:
-            raise BlockRuntimeError(
-                operation="output", block=block, cause=error, t=t, inputs=values, state=x
-            ) from error
-        return flat
-
-    size = sum(form.size for form in forms)
-    slots = net.call(
-        output, joined(ports) + state, size, pure=_is_pure(block), linear=linear
-    )
+    """Put out what the block's own `output` gives, or another in its place."""
+    ports, forms = net.inputs() if fed else [], [net.form(k) for k in range(block.nout)]
+    slots = Method(net, "output", output or block.output, ports, state, forms).signals()
     for k, form in enumerate(forms):
         net.put(k, slots[: form.size], form)
         slots = slots[form.size :]
 
 
-def next_by_call(net: Net, block: Any, state: Slots) -> None:
+def next_by_call(net: Net, block: Block, state: Slots) -> None:
     """Take the next state from the block's own `next`."""
-    ports = net.inputs()
-
-    def next_state(t: float, given: Array) -> Array:
-        values = [
-            p.form.value(part) for p, part in zip(ports, parted(ports, given), strict=True)
-        ]
-        return np.ravel(block.next_safe(t, values, given[len(given) - len(state) :]))
-
-    ticks_to(
-        net, state, net.call(next_state, joined(ports) + state, len(state), pure=False)
-    )
+    ticks_to(net, state, _of_state(net, "next", state).called())
 
 
 def ticks_to(net: Net, state: Slots, following: Slots) -> None:
     """At each of bdsim's ticks, the state becomes what `following` was just before it."""
-    when, new = stock_ticks(net, net.block._clock), net.signal(np.zeros(len(state)))
+    when, new = stock_ticks(net, clock_of(net.block)), net.signal(np.zeros(len(state)))
     net.act(Stage.TICK, when, [ops.copy(new, following)], reads=following)
     net.act(Stage.RELEASE, when, [ops.copy(state, new)], writes=state)
 
 
-def stock_ticks(net: Net, clock: Any) -> Callable[[list[Any]], Any]:
+def stock_ticks(net: Net, clock: Clock) -> Callable[[list[Any]], Any]:
     """bdsim's first tick is a period after the offset. If that is past, none comes."""
     if clock.time(1) <= 0:
         return lambda operations: None
     net.periods.append(clock.T)
     return lambda operations: net.plan.every(clock.T, operations, clock.offset, 1)
-
-
-def _is_pure(block: Any) -> bool:
-    """Whether the output depends on no time, no memory and no chance."""
-    code = getattr(block.output, "__code__", None)
-    if code is None or code.co_argcount < 2 or getattr(block, "persistent", False):
-        return False
-    time = code.co_varnames[1]
-    for step in dis.get_instructions(code):
-        names = step.argval if isinstance(step.argval, tuple) else [step.argval]
-        if (step.opcode in dis.haslocal and time in names) or time in code.co_cellvars:
-            return False
-    x = block.getstate0() if block.hasstate else None
-    once, again = (block.output_safe(0.0, block.inport_values, x) for _ in range(2))
-    try:
-        return all(np.array_equal(a, b) for a, b in zip(once, again, strict=True))
-    except (TypeError, ValueError):
-        return False

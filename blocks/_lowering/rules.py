@@ -2,60 +2,78 @@
 
 A rule is a function of the net and the block. That of a block with a state is a generator:
 it first says what it can without its inputs, then yields, and goes on when they are known.
+If it yields again, it ends when every port is known.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from inspect import isgeneratorfunction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from bdsim.block import SinkBlock
 from bdsim.blocks.sinks import Watch
 
-from .._common.wiring import is_numeric
+from .._adapter import Block, CompiledDiagram, RunState, parameter_names
+from .._common.parameters import Parametrised
+from .._common.wiring import is_jitter, is_numeric
+from .border import Border
 from .net import Net
 from .python import in_python, start_in_python
 
 Rule = Callable[[Net, Any], Iterator[None] | None]
 
-_RULES: dict[type, tuple[Rule, Callable[[Any], bool]]] = {}
-_BEHAVIOUR = "output", "deriv", "next", "step", "record", "start", "event_handler"
+
+class _Entry(NamedTuple):
+    rule: Rule
+    when: Callable[[Any], bool]
+    follows_changes: bool
 
 
-def has_numeric_ports(block: Any) -> bool:
+_RULES: dict[type, _Entry] = {}
+_BEHAVIOUR = "output", "deriv", "next", "start", "event_handler"
+_OF_SINKS = "step", "record"
+
+
+def has_numeric_ports(block: Block) -> bool:
     outputs = (block.outport_slot(k).value for k in range(block.nout))
     return all(map(is_numeric, (*block.inport_values, *outputs)))
 
 
 def lowers(
-    *classes: type, when: Callable[[Any], bool] = has_numeric_ports
+    *classes: type,
+    when: Callable[[Any], bool] = has_numeric_ports,
+    follows_changes: bool = False,
 ) -> Callable[[Rule], Rule]:
-    """Make a function the rule of some classes, for their blocks that pass `when`."""
+    """Make a function the rule of some classes, for their blocks that pass `when`.
+
+    A block whose parameters change in the run is left to Python, unless `follows_changes`.
+    """
 
     def register(rule: Rule) -> Rule:
-        _RULES.update(dict.fromkeys(classes, (rule, when)))
+        _RULES.update(dict.fromkeys(classes, _Entry(rule, when, follows_changes)))
         return rule
 
     return register
 
 
-def _rule_of(block: Any) -> Rule | None:
+def _rule_of(block: Block, live: bool) -> Rule | None:
     """A subclass has its parent's rule only if it behaves as its parent does."""
-    if block in block.bd._unbounded and block.blockclass == "function":
+    if is_jitter(block) and block.blockclass == "function":
         return None  # an affine map would multiply inf by zero
+    methods = _BEHAVIOUR + (_OF_SINKS if isinstance(block, SinkBlock) else ())
     for kind in type(block).__mro__:
         if kind in _RULES:
-            rule, when = _RULES[kind]
-            same = all(
-                name not in vars(block)
-                and getattr(type(block), name, None) is getattr(kind, name, None)
-                for name in _BEHAVIOUR
-                if name not in ("step", "record") or block.blockclass == "sink"
+            rule, when, follows_changes = _RULES[kind]
+            same = vars(block).keys().isdisjoint(methods) and all(
+                getattr(type(block), name, None) is getattr(kind, name, None)
+                or not hasattr(getattr(type(block), name), "__get__")
+                for name in (*methods, *parameter_names(block))
             )
-            return rule if same and when(block) else None
+            return rule if same and when(block) and (follows_changes or not live) else None
     return None
 
 
-def _surely_moves(block: Any) -> bool:
+def _surely_moves(block: Block) -> bool:
     """Saves an attempt in the usual case, a line with no clock after a state."""
     return (
         getattr(block, "_needs_engine", False)
@@ -64,38 +82,55 @@ def _surely_moves(block: Any) -> bool:
     )
 
 
-def lower(diagram: Any, simstate: Any) -> Net:
-    """The net of a diagram for one run. Raises NotLowerable."""
+def lower(diagram: CompiledDiagram, simstate: RunState, live: Iterable[Block] = ()) -> Net:
+    """The net of a diagram for one run. Raises NotLowerable.
+
+    The parameters of the blocks `live` may change in the run. If those of others do, the
+    run raises `Changed`.
+    """
     diagram.evaluate(diagram.initial_state_map(), 0.0, sinks=False)  # for the ports' forms
-    known = {block: _rule_of(block) for block in diagram.blocklist}
+    border = Border(live)
+    known = {block: _rule_of(block, block in border.live) for block in diagram.blocklist}
     rules = {block: rule or in_python(block) for block, rule in known.items()}
     called = [
         b for b, rule in known.items() if not (rule or b.isgraphics or type(b) is Watch)
     ]
     events = start_in_python(called, simstate)
-    first, *later = diagram.plan
-    fed = [block for group in later for block in group]
-    sources = [block for block in first if not isgeneratorfunction(rules[block])]
-    order = dict.fromkeys([*sources, *fed, *first, *diagram.blocklist])
     promoted = set(filter(_surely_moves, diagram.blocklist))
     while True:
-        net, begun = Net(diagram, simstate, promoted), dict[Any, Any]()
-        for net.block, rule in rules.items():
-            if isgeneratorfunction(rule):
-                begun[net.block] = rule(net, net.block)
-                next(begun[net.block])
-        for net.block in order:
-            if net.block in begun:
-                next(begun[net.block], None)
-            else:
-                rules[net.block](net, net.block)
-        for net.block, rest in begun.items():
-            next(rest, None)
-        net.demand_flow(
-            [*net.rates.values(), *net.resets.values()], "drives the flow between ticks"
-        )
+        border.begin(net := Net(diagram, simstate, promoted))
+        _apply(rules, net)
         if not net.must_retry():
-            net.block = None
-            net.plan.at_times(np.array(events), [])
-            return net
+            break
         promoted |= net.wanted
+    for block, rule in known.items():
+        if rule and not isinstance(block, Parametrised | SinkBlock):
+            border.rely_on(block)
+    if more := border.at_risk() - border.live:
+        return lower(diagram, simstate, border.live | more)
+    border.finish()
+    net.block = None
+    net.plan.at_times(np.array(events), [])
+    return net
+
+
+def _apply(rules: dict[Block, Rule], net: Net) -> None:
+    """Run each rule once the signals that it reads are known."""
+    first, *later = net.diagram.plan
+    fed = [block for group in later for block in group]
+    sources = [block for block in first if not isgeneratorfunction(rules[block])]
+    begun = dict[Block, Any]()
+    for net.block, rule in rules.items():
+        if isgeneratorfunction(rule):
+            begun[net.block] = rule(net, net.block)
+            next(begun[net.block])
+    for net.block in dict.fromkeys([*sources, *fed, *first, *rules]):
+        if net.block in begun:
+            next(begun[net.block], None)
+        else:
+            rules[net.block](net, net.block)
+    for net.block, rest in begun.items():
+        next(rest, None)
+    net.demand_flow(
+        [*net.rates.values(), *net.resets.values()], "drives the flow between ticks"
+    )

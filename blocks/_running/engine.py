@@ -8,11 +8,11 @@ from swdelay._base import Progress
 from swdelay._base import checks as check
 from swdelay._engine import Stopped
 
-from .._adapter import RunState
+from .._adapter import Block, RunState
 from .._adapter.runs import Request, close_run, open_figures, open_run
 from .._building.diagram import Diagram
 from .._diagnostics import check_stock_blocks
-from .._lowering import Net, NotLowerable, Schedule, lower
+from .._lowering import Changed, Net, NotLowerable, Schedule, lower
 from .limits import check_lines, check_size
 from .log import Log
 from .outcome import Outcome
@@ -23,7 +23,11 @@ EXACT, APPROXIMATE = "exact", "approximate"
 
 
 def run_on_engine(
-    simulator: bdsim.BDSim, diagram: Diagram, request: Request, report: Report | None
+    simulator: bdsim.BDSim,
+    diagram: Diagram,
+    request: Request,
+    report: Report | None,
+    live: frozenset[Block] = frozenset(),
 ) -> Outcome:
     """Raises NotLowerable, before the run or in its course, if the engine cannot do it."""
     try:
@@ -32,7 +36,7 @@ def run_on_engine(
             check_stock_blocks(diagram, bool(diagram.nstates or report))
             check_size(diagram)
             with check.allocating("this diagram", "use fewer states or narrower signals"):
-                net = lower(diagram, simstate)
+                net = lower(diagram, simstate, live)
                 check_lines(net)
                 if request.solver == EXACT:
                     _refuse_approximation(net)
@@ -54,16 +58,18 @@ def run_on_engine(
             # An error is raised at once, with no wait for figures to be closed.
             wait = failure is None or isinstance(failure, Stopped)
             return Outcome(close_run(simulator, diagram, simstate, wait), solver, failure)
+    except Changed as change:
+        return run_on_engine(simulator, diagram, request, report, change.live)
     except BlockRuntimeError as error:
         diagram.raise_failure(error)
 
 
 def _refuse_approximation(net: Net) -> None:
-    for block in getattr(net, "sampled", ()):
+    for block in net.sampled:
+        why = net.border.obstacles.get(block, "cannot be traced")
         raise ValueError(
-            f'solver="exact": {block.name} ({type(block).__name__}) could not be traced, '
-            "so it can only be sampled; write it with arithmetic and NumPy's functions, "
-            "or leave solver out"
+            f'solver="exact": {block.name} ({type(block).__name__}) {why}, so it can only '
+            "be sampled; write it with arithmetic and NumPy's functions, or leave solver out"
         )
 
 

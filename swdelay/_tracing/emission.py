@@ -4,12 +4,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 from math import inf
-from typing import Any
 
 import numpy as np
 
-from .. import _engine
-from .._engine import Slots
+from .._engine import Builder, Cells, Slots
 from .expressions import (
     Cases,
     Expression,
@@ -26,7 +24,7 @@ from .expressions import (
 _BELOW, _ABOVE, _AT = (-inf, 0), (0, inf), (0, 0)
 
 
-def emit(builder: Any, values: Sequence[Value], ins: Slots) -> Slots:
+def emit(builder: Builder, values: Sequence[Value], ins: Slots) -> Slots:
     """The signals that some values are, given those of the function's argument."""
     return _Emission(builder, values, ins).signals(values)
 
@@ -39,7 +37,7 @@ def has_stairs(values: Sequence[Value]) -> bool:
 class _Emission:
     """A sum gets a signal only where a function or a choice needs one."""
 
-    def __init__(self, builder: Any, values: Sequence[Value], ins: Slots) -> None:
+    def __init__(self, builder: Builder, values: Sequence[Value], ins: Slots) -> None:
         self._builder, self._ins = builder, ins
         self._slots: dict[Value, int] = {}
         self._choices: dict[Expression, tuple[Slots, tuple[int, ...]]] = {}
@@ -85,21 +83,21 @@ class _Emission:
         operands = self.signals(each.operands)
         if isinstance(each, Table):
             boxes = pairwise([-inf, *each.x, inf])
-            by = builder.choice(_engine.Cells.of_boxes(*boxes, jumps=False), operands)
+            by = builder.choice(Cells.of_boxes(*boxes, jumps=False), operands)
             slopes, offsets = each.lines()
             return builder.affine(slopes[:, None, None], operands, offsets[:, None], by)[0]
         if isinstance(each, Power):
             return builder.apply("power", *operands, exponent=each.exponent)
         assert isinstance(each, Function)
         if each.name == "floor":
-            return builder.floor(*operands)
+            return builder.floor(*operands)  # type: ignore[attr-defined]
         return builder.apply(each.name, *operands)
 
     def _state_cases(self, each: Cases) -> int:
         test, *values = each.operands
         alone = len(self._sharing[test]) == 1
         if values == [-1.0, 0.0, 1.0] and alone and each in self._read_linearly:
-            return self._builder.relay(*self.signals([test]), -1.0, 1.0)
+            return self._builder.relay(*self.signals([test, -1.0, 1.0]))
         if test not in self._choices:
             self._choices[test] = self._choose(test)
         by, sides = self._choices[test]
@@ -111,14 +109,14 @@ class _Emission:
         jumping = [each.operands[1:] for each in self._sharing[test] if _jumps(each)]
         sides: tuple[int, ...]
         if not jumping:
-            cells, sides = _engine.Cells.of_boxes(_BELOW, _ABOVE, jumps=False), (0, 2)
+            cells, sides = Cells.of_boxes(_BELOW, _ABOVE, jumps=False), (0, 2)
         elif all(zero == positive for _, zero, positive in jumping):
-            cells, sides = _engine.Cells.of_boxes(_BELOW, _ABOVE, strict=[0]), (0, 2)
+            cells, sides = Cells.of_boxes(_BELOW, _ABOVE, strict=[0]), (0, 2)
         elif all(zero == negative for negative, zero, _ in jumping):
-            cells, sides = _engine.Cells.of_boxes(_ABOVE, _BELOW, strict=[0]), (2, 0)
+            cells, sides = Cells.of_boxes(_ABOVE, _BELOW, strict=[0]), (2, 0)
         else:
             cells, sides = (
-                _engine.Cells.of_boxes(_BELOW, _ABOVE, _AT, strict=[0, 1]),
+                Cells.of_boxes(_BELOW, _ABOVE, _AT, strict=[0, 1]),
                 (0, 2, 1),
             )
         return self._builder.choice(cells, self.signals([test])), sides

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Array
-from .._engine import Slots
+from .._engine import Builder, Slots
 from .branches import Untraceable
 from .emission import emit, has_stairs
 from .expressions import Input, Sum, Value, evaluate, leading_to
@@ -143,7 +143,7 @@ class PythonFunction:
             finally:
                 before.restore()
 
-    def emit(self, builder: Any, ins: Slots) -> Slots:
+    def emit(self, builder: Builder, ins: Slots) -> Slots:
         """The signals of its result, given those of its argument. Raises Varies."""
         if self.is_traced and (hasattr(builder, "floor") or not has_stairs(self._values)):
             return emit(builder, self._values, ins)

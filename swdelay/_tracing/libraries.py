@@ -11,6 +11,7 @@ from typing import Any
 _PREDICTABLE = (
     *("math", "cmath", "operator", "_operator", "bisect", "_bisect", "itertools"),
     *("numbers", "fractions", "copy", "typing", "numpy", "control", "spatialmath"),
+    *("swdelay._model", "swdelay._linear", "swdelay._engine.arrays"),
     *("scipy.special", "scipy.linalg", "scipy.interpolate", "scipy.constants"),
     *("scipy.optimize._zeros_py", "scipy.integrate", "scipy.signal", "scipy.spatial"),
 )
@@ -18,6 +19,9 @@ _EXCEPTIONS = "numpy.random", "numpy.matlib", "operator.attrgetter", "operator.m
 
 # Too large to look into, as Python's own library is.
 _LARGE = "numpy", "scipy", "matplotlib", "pandas", "numba", "sympy", "torch", "jax"
+
+# Users' blocks derive from these. Their attributes are plain, and their operators only wire.
+_FRAMEWORK, _STOCK_BLOCKS = ("bdsim", "swdelay.blocks"), ("bdsim.blocks",)
 
 _PLAIN_BUILTINS = frozenset(
     "abs all any bool callable complex dict divmod enumerate filter float frozenset int "  # noqa: SIM905
@@ -46,7 +50,7 @@ def _is_within(code: Any, packages: tuple[str, ...]) -> bool:
 def is_predictable(code: Any) -> bool:
     """Whether a library's function or class uses no clock, chance or state of its own."""
     if code is getattr(builtins, getattr(code, "__name__", ""), None):
-        is_error = isinstance(code, type) and issubclass(code, BaseException)
+        is_error = isinstance(code, type) and issubclass(code, Exception)
         return is_error or code.__name__ in _PLAIN_BUILTINS | _PRYING_BUILTINS
     if code is functools.reduce or code is functools.partial or code in PLAIN_CLASSES:
         return True
@@ -57,6 +61,11 @@ def pries(code: Any) -> bool:
     return any(code is getattr(builtins, name) for name in _PRYING_BUILTINS)
 
 
+def is_framework(code: Any) -> bool:
+    return _is_within(code, _FRAMEWORK) and not _is_within(code, _STOCK_BLOCKS)
+
+
+@functools.lru_cache(maxsize=1024)
 def _is_compiled(kind: type) -> bool:
     made_by_class_statement = isinstance(vars(kind).get("__module__"), str)
     return not made_by_class_statement or any(

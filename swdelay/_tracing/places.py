@@ -37,17 +37,31 @@ class Snapshot:
 
     def __init__(self, places: Iterable[Place]) -> None:
         with TRACING:
-            self._saved = [(place, place.read()) for place in places]
+            readings = [(place, place.read()) for place in places]
+            self._saved = [(place, held, _values(held)) for place, held in readings]
 
     def changed(self) -> bool:
+        """An equal number, array or list in place of another is no change."""
         with TRACING:
-            return not all(_same(place.read(), held) for place, held in self._saved)
+            return not all(_same(_values(p.read()), values) for p, _, values in self._saved)
 
     def restore(self) -> None:
         with TRACING:
-            for place, held in self._saved:
+            for place, held, _ in self._saved:
                 if not _same(place.read(), held):
                     place.write(held)
+
+
+def _values(held: Sequence[Any]) -> list[Any]:
+    values = []
+    for each in held:
+        if type(each) is np.ndarray and not each.dtype.hasobject:
+            values += *each.shape, each.dtype.str, each.tobytes()
+        elif type(each) in (list, tuple):
+            values += len(each), *each
+        else:
+            values.append(each)
+    return values
 
 
 def _same(new: Sequence[Any], old: Sequence[Any]) -> bool:

@@ -30,7 +30,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import places
-from .libraries import PLAIN_CLASSES, is_library, is_predictable, pries
+from .libraries import PLAIN_CLASSES, is_framework, is_library, is_predictable, pries
 from .places import GENERATORS, MISSING, SCALARS, TRACING, Place
 
 _MOST_OBJECTS = 20_000  # apart from numbers and strings
@@ -94,19 +94,10 @@ def names_in(code: CodeType) -> Names:
 
 
 class Reach:
-    """What can be reached from some functions and objects.
-
-    Of the classes `bases`, the special methods are taken not to be used. Of an `owner`,
-    the attributes `names` are roots too.
-    """
+    """What can be reached from some roots, and from the attributes `names` of `owner`."""
 
     def __init__(
-        self,
-        roots: Iterable[Any],
-        bases: tuple[type, ...] = (),
-        *,
-        owner: Any = None,
-        names: Iterable[str] = (),
+        self, roots: Iterable[Any], owner: Any = None, names: Iterable[str] = ()
     ) -> None:
         self.unknown = ""  # something whose behaviour cannot be told
         self.prying = ""  # something that would tell a symbol from a number
@@ -114,7 +105,7 @@ class Reach:
         self.variables: list[Place] = []  # the globals and cells that its code reads
         self.objects: dict[int, Any] = {}
         self._places: dict[Hashable, tuple[Place, str | None]] = {}  # with their names
-        self._bases, self._waiting = bases, list(roots)
+        self._waiting = list(roots)
         self.attributes = set[str]()  # the names that its code uses
         self._stored = set[str]()
         self._owners: list[tuple[Any, set[str]]] = []  # with the names taken so far
@@ -185,7 +176,11 @@ class Reach:
         elif isinstance(thing, partial):
             self._waiting += thing.func, thing.args, thing.keywords
         elif isinstance(thing, property):
-            self._waiting += thing.fget, thing.fset
+            for accessor in (thing.fget, thing.fset):
+                if isinstance(accessor, FunctionType) and is_framework(accessor):
+                    self._visit_function(accessor)
+                else:
+                    self._waiting.append(accessor)
         elif isinstance(thing, staticmethod | classmethod):
             self._waiting.append(thing.__func__)
         elif isinstance(thing, FunctionType | BuiltinFunctionType | type):
@@ -207,6 +202,8 @@ class Reach:
         elif isinstance(code, type):
             self._owners.append((code, set()))
             self._take_special_methods(code, _UNUSED - _BUILDING)
+        elif is_framework(code):
+            self._give_up_on(code)
         else:
             self._visit_function(code)
 
@@ -247,11 +244,10 @@ class Reach:
         if kind in PLAIN_CLASSES or not is_library(kind):
             self._owners.append((thing, set()))
             self._take_special_methods(kind, _UNUSED)
-        if any(map(_hides_state, kind.__mro__)):
+        foreign = list(filter(_may_hold_more, kind.__mro__))
+        if not all(map(is_predictable, foreign)):
             self._give_up_on(kind)
-        elif any(
-            is_predictable(base) and base not in PLAIN_CLASSES for base in kind.__mro__
-        ):
+        elif foreign:
             self._take_every_attribute(thing)
 
     def _take_every_attribute(self, thing: Any) -> None:
@@ -266,7 +262,7 @@ class Reach:
         if is_dataclass(kind):
             unused = unused | {"__setattr__", "__delattr__", "__eq__"}
         for base in kind.__mro__:
-            if not is_library(base) and not any(issubclass(b, base) for b in self._bases):
+            if not is_library(base) and not is_framework(base):
                 self._waiting += [
                     method
                     for name, method in vars(base).items()
@@ -275,8 +271,9 @@ class Reach:
                 ]
 
     def _take_attribute(self, owner: Any, name: str) -> None:
-        if isinstance(owner, ModuleType) and name in vars(owner).get("__all__", ()):
-            getattr(owner, name, None)  # it may load a part of itself only now
+        is_lazy = isinstance(owner, ModuleType) and owner.__name__ in ("numpy", "scipy")
+        if is_lazy and name in owner.__all__:
+            getattr(owner, name)  # they load a part of themselves only when it is named
         kinds = (owner if isinstance(owner, type) else type(owner)).__mro__
         defining = [kind for kind in kinds if name in vars(kind) and not is_library(kind)]
         if not isinstance(owner, type):
@@ -298,9 +295,10 @@ def _is_free(function: BuiltinFunctionType) -> bool:
     return function.__self__ is None or isinstance(function.__self__, ModuleType)
 
 
-def _hides_state(kind: type) -> bool:
-    is_marker = kind.__module__ in ("abc", "collections.abc")
-    return is_library(kind) and not is_marker and not is_predictable(kind)
+def _may_hold_more(kind: type) -> bool:
+    """Whether a class is a library's, and more than a mark or a plain container."""
+    is_mark = kind.__module__ in ("abc", "collections.abc", "typing", "numbers")
+    return is_library(kind) and not is_mark and kind not in PLAIN_CLASSES
 
 
 def _shadows(owner: Any, name: str) -> bool:

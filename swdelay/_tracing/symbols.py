@@ -236,6 +236,7 @@ _SPECIAL: dict[Any, Callable[..., Any]] = {
     np.where: partial(_by_entry, where),
     np.select: _select,
     np.interp: _interp,
+    np.isclose: lambda a, b, rtol=1e-5, atol=1e-8: abs(a - b) <= atol + rtol * abs(b),
     np.round: lambda x, decimals=0: np.rint(x * 10.0**decimals) / 10.0**decimals,
     **{function: _on_matrices(own) for function, own in MATRIX_FUNCTIONS.items()},
 }

@@ -1,9 +1,12 @@
-"""Seeded diagrams of stock blocks, on the engine and on bdsim's solver."""
+"""Seeded diagrams of stock blocks, on the engine and on bdsim's solver or SciPy's."""
 
 import numpy as np
 import pytest
 from diagrams import SIM, chain, run
 from numpy.testing import assert_allclose
+from scipy.integrate import solve_ivp
+
+from swdelay.blocks import diagram_response
 
 T, DT = 1.5, 0.0377
 
@@ -22,6 +25,8 @@ def sources(bd, rng):
         lambda: bd.PIECEWISE((0, u()), (u(0.1, 0.6), u()), (u(0.7, 1), -u())),
         lambda: bd.INTERPOLATE(x=[0, u(), 2], y=rng.normal(size=3), time=True),
         lambda: bd.CONSTANT(u()),
+        lambda: bd.STEP(T=1, on=2, off=-1),
+        lambda: bd.RAMP(T=0, off=2, slope=-2),
     ]
 
 
@@ -55,7 +60,31 @@ def static(bd, rng, clocks):
         lambda: bd.PID_S(clock, P=u(), I=u(), D=u(0, 0.05), I_limit=0.3),
         lambda: bd.ANOISE_S(clock, 0.1, seed=3),
         lambda: bd.MNOISE_S(clock, 0.1, seed=4),
+        lambda: bd.GAIN(-2),
+        lambda: bd.CLIP(0, 1),
+        lambda: bd.PROD("**"),
+        lambda: bd.FUNCTION(
+            lambda a, b: np.sin(3 * a) if b > 0.05 else a * np.cos(b), nin=2
+        ),
     ]
+
+
+def with_chance_and_memory(bd, rng, clock, signal):
+    """Neither depends on how often it is called, which differs between the solvers."""
+    draws = {}
+
+    def lossy(t, u):
+        return u * draws.setdefault(round(t / clock.T), rng.random() > 0.3)
+
+    def peak(u, memory):
+        memory["peak"] = max(u, memory.get("peak", 0.0))
+        return memory["peak"]
+
+    link, holds = bd.FUNCTION(lossy, nin=2), [bd.ZOH(clock), bd.ZOH(clock)]
+    bd.connect(bd.TIME(), link[0])
+    bd.connect(signal, link[1])
+    chain(bd, link, holds[0], bd.FUNCTION(peak, persistent=True), holds[1])
+    return holds
 
 
 def random_diagram(seed):
@@ -79,7 +108,7 @@ def random_diagram(seed):
     choice = bd.SWITCH(threshold=0.1234)  # chosen by a source, so that nothing chatters
     for port, signal in enumerate([*signals[-2:], inputs[0]]):
         chain(bd, signal, bd.GAIN(1.0), choice[port])  # a SWITCH wants floats alike
-    signals.append(choice)
+    signals += [choice, *with_chance_and_memory(bd, rng, clocks[0], inputs[1])]
     for block in loops:
         bd.connect(signals[rng.integers(5, len(signals))], block)
     return bd, signals
@@ -109,6 +138,71 @@ def test_random_diagrams(seed):
         mine, its = (out[clock.name.replace(".", "")] for out in (ours, theirs))
         assert_allclose(mine.t, its.t, atol=1e-9)
         assert_allclose(mine.X, its.X, atol=1e-6)
+
+
+def nonlinear(bd, rng):
+    """Blocks, each with the same function in NumPy."""
+    k = rng.uniform(0.5, 2)
+
+    def function(own, nin=1):
+        return bd.FUNCTION(own, nin=nin), own
+
+    return [
+        lambda: (bd.PROD("**"), np.multiply),
+        lambda: (bd.POW(3), lambda a: a**3),
+        lambda: (bd.SUM("+-"), np.subtract),
+        lambda: (bd.CLIP(-0.3, k / 4), lambda a: np.clip(a, -0.3, k / 4)),
+        lambda: function(lambda a: np.cos(3 * k * a)),
+        lambda: function(lambda a: a * abs(a)),
+        lambda: function(lambda a: np.interp(a, [-0.5, 0, k / 3], [0.4, -0.2, 0.5])),
+        lambda: function(lambda a, b: a / (k + b**2), 2),
+        lambda: function(lambda a, b: max(a * b, np.exp(-k * a**2) - 0.8), 2),
+        lambda: function(lambda a, b: np.log(np.hypot(a, 1.5 + np.sin(b))), 2),
+        lambda: function(lambda a, b: np.arctan2(a, 0.1 + b**2), 2),
+        lambda: function(lambda a: np.sqrt(1 + a) - 1 if a > 0 else np.expm1(a)),
+    ]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_nonlinear_diagrams_against_scipy(seed):
+    rng, bd = np.random.default_rng(seed), SIM.blockdiagram()
+    x0, steps = rng.uniform(-1, 1, 3), []
+    signals = [*(bd.INTEGRATOR(x0=each) for each in x0), bd.WAVEFORM("sine", freq=0.4)]
+    for _ in range(8):
+        block, function = rng.choice(nonlinear(bd, rng))()
+        steps.append((function, ins := rng.permutation(len(signals))[: block.nin]))
+        for port, k in enumerate(ins):
+            bd.connect(signals[k], block[port])
+        signals.append(block)
+    for state, drive in zip(signals[:3], signals[-3:], strict=True):
+        chain(bd, drive, bd.FUNCTION(lambda u: np.tanh(2 * u)), state)
+
+    def rates(t, x):
+        values = [*x, np.sin(0.8 * np.pi * t)]
+        for function, ins in steps:
+            values.append(function(*(values[k] for k in ins)))
+        return np.tanh(2 * np.array(values[-3:]))
+
+    out = run(bd, 3, dt=0.5, solver="exact")
+    truth = solve_ivp(
+        rates, (0, 3), x0, "DOP853", out.t, rtol=1e-12, atol=1e-13, max_step=0.1
+    )
+    assert_allclose(out.x, truth.y.T, atol=2e-8)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_long_line_keeps_what_a_fast_filter_does(seed):
+    rng, bd = np.random.default_rng(seed), SIM.blockdiagram()
+    lag, delay, start = (
+        10 ** rng.uniform(-4, -1),
+        10 ** rng.uniform(1, 3),
+        rng.uniform(0, 5),
+    )
+    pulse, line = bd.LTI_SISO([lag, 0], [lag**2, 2 * lag, 1]), bd.DELAYLINE(None, delay)
+    chain(bd, bd.STEP(T=start), pulse, line)
+    ages = np.array([0.3, 1, 4, 12])
+    found = diagram_response(bd, start + delay + lag * ages, [line]).outputs[0]
+    assert_allclose(found, ages * np.exp(-ages), atol=1e-7)
 
 
 def test_a_sampled_diagram_has_bdsims_own_rows():

@@ -1,5 +1,6 @@
 """Diagrams on the engine, against closed forms."""
 
+import math
 from math import factorial
 
 import control as ct
@@ -199,15 +200,17 @@ def test_signals_that_are_not_numbers_pass_between_python_blocks():
 
 
 def pendulum(bd):
-    angle, speed = bd.INTEGRATOR(x0=1), bd.INTEGRATOR()
-    chain(bd, angle, bd.FUNCTION(lambda x: -np.sin(x), name="gravity"), speed, angle)
+    """Its function keeps a log, which the engine could not let it do."""
+    angle, speed, seen = bd.INTEGRATOR(x0=1), bd.INTEGRATOR(), []
+    gravity = bd.FUNCTION(lambda x: seen.append(x) or -np.sin(x), name="gravity")
+    chain(bd, angle, gravity, speed, angle)
     return angle
 
 
-def test_a_function_that_drives_the_flow_falls_back_and_says_so_once():
+def test_a_memory_that_drives_the_flow_falls_back_and_says_so_once():
     bd = SIM.blockdiagram()
     angle = pendulum(bd)
-    with pytest.warns(UserWarning, match="gravity.*drives the flow") as caught:
+    with pytest.warns(UserWarning, match="gravity.*remembers") as caught:
         assert run(bd, 1).solver == SIM.run(bd, 1).solver == "RK45"
         response = diagram_response(bd, [0, 0.3, 1], [angle])
     assert len(caught) == 1 and response.solver == "RK45"
@@ -247,26 +250,10 @@ def test_a_ball_bounces_by_an_event():
     assert_allclose(exact(bd, 2.25).x[-1], [1 / 32, 0], atol=1e-14)
 
 
-@pytest.mark.parametrize("hidden", [False, True])
-def test_an_event_that_sets_a_parameter_falls_back(hidden):
+@pytest.mark.parametrize("power", [pow, math.pow])
+def test_stop_behind_a_function_is_located(power):
     bd = SIM.blockdiagram()
-    gain = bd.GAIN(1.0)
-    chain(bd, bd.CONSTANT(1), gain, bd.INTEGRATOR())
-
-    def double(block):
-        gain.set_param("K", 2.0)
-
-    bd.connect(
-        bd.RAMP(T=0, off=-1),
-        bd.EVENT("+", (lambda block: double(block)) if hidden else double),
-    )
-    with pytest.warns(UserWarning, match="sets a block's parameter"):
-        assert run(bd, 2).x[-1, 0] == pytest.approx(3)
-
-
-def test_stop_behind_a_function_is_located():
-    bd = SIM.blockdiagram()
-    chain(bd, bd.WAVEFORM("sine"), bd.STOP(lambda y: y**3 > 0.125))
+    chain(bd, bd.WAVEFORM("sine"), bd.STOP(lambda y: power(y, 3) > 0.125))
     assert exact(bd, 10, dt=2.5).t[-1] == pytest.approx(1 / 12, abs=1e-13)
 
 

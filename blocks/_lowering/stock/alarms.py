@@ -1,6 +1,5 @@
 """STOP acts when its signal is positive, and EVENT when it becomes so or ceases to be."""
 
-import dis
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -10,48 +9,46 @@ import numpy as np
 from bdsim.blocks.sinks import Event, Stop
 
 from swdelay._base import Array
-from swdelay._engine import Slots, Stopped, ops
+from swdelay._engine import Call, Slots, Stopped, ops
 
-from ..._common.parameters import parameters_of
+from ..._adapter import Block, event_direction
 from ..._common.wiring import is_numeric
-from ..net import Net, NotLowerable
+from ..methods import Method
+from ..net import Net
 from ..nodes import Kind, Stage
+from ..ports import Form
 from ..rules import lowers
 from .integrators import POSITIVE
 
 _PILE_UP = 1e-9  # of the time so far; a little nearer, rounding would hide the next call
 
 
-class ParameterChanged(NotLowerable):
-    """An EVENT has set a parameter, which the lowered loop would not notice."""
-
-    def __init__(self, block: Any) -> None:
-        super().__init__(
-            block, "sets a block's parameter during the run", "let a SWITCH make the change"
-        )
-
-
-@lowers(Stop, when=lambda block: True)
-def stop(net: Net, block: Any) -> None:
+@lowers(Stop, when=lambda block: True, follows_changes=True)
+def stop(net: Net, block: Stop) -> None:
     def act(signals: Array) -> None:
         net.simstate.stop = block
         net.driver.stop()
 
-    _on_change(
-        net, _is_not_positive(net, block._stop_metric if block.func else None), 1, act
-    )
+    def metric(t: float, inputs: list[Any], x: None) -> list[Any]:
+        return [block.func(inputs[0])]
+
+    if block.func:
+        signal = Method(net, "step", metric, net.inputs(), (), [Form(0.0)]).signals()
+    else:
+        signal = _one_number(net, block)
+    _on_change(net, _is_not_positive(net, signal), 1, act)
 
 
 @lowers(Event, when=lambda block: True)
-def event(net: Net, block: Any) -> None:
-    if _sets_parameters(block.func, net.diagram):
-        raise ParameterChanged(block)
-    flag, (port,), (plug,) = _is_not_positive(net, None), net.inputs(), block.inports
+def event(net: Net, block: Event) -> None:
+    net.border.expect(block, "event_handler")
+    flag = _is_not_positive(net, _one_number(net, block))
+    (port,), (plug,) = net.inputs(), block.inports
     recent = deque([-np.inf] * 3, maxlen=3)
 
     def act(signals: Array) -> None:
-        simstate, before = net.simstate, parameters_of(net.diagram.blocklist)
-        if bool(signals[flag[0]]) == (block._direction > 0):
+        simstate = net.simstate
+        if bool(signals[flag[0]]) == (event_direction(block) > 0):
             return
         recent.append(now := net.driver.time)
         if now - recent[0] <= _PILE_UP * now:
@@ -71,33 +68,26 @@ def event(net: Net, block: Any) -> None:
             signals[list(slots)] = np.ravel(states[owner])
         if simstate.stop is not None:
             net.driver.stop()
-        if changed := [
-            key
-            for key, value in parameters_of(net.diagram.blocklist).items()
-            if value is not before[key]
-        ]:
-            for owner, name in changed:  # so that the run can start again
-                vars(owner)[name] = before[owner, name]
-            raise ParameterChanged(block)
+        net.border.take_up_changes(block)
 
     states = sum(net.states.values(), ())
-    _on_change(net, flag, None, act, port.slots, states)
+    _on_change(net, flag, None, act, port.slots, states + net.border.epoch)
 
 
-def _is_not_positive(net: Net, metric: Callable[[Any], float] | None) -> Slots:
+def _one_number(net: Net, block: Block) -> Slots:
     (port,) = net.inputs()
-    signal = port.slots
-    if metric is not None:
-        signal = net.call(
-            lambda t, given: np.array([metric(port.form.value(given))]),
-            signal,
-            1,
-            pure=True,
-        )
-    elif len(signal) != 1 or not is_numeric(port.form.example):
+    if len(port.slots) != 1 or not is_numeric(port.form.example):
         raise ValueError(
-            f"the input of {net.block.name} must be one number, got {port.form.example!r}"
+            f"the input of {block.name} must be one number, got {port.form.example!r}"
         )
+    return port.slots
+
+
+def _is_not_positive(net: Net, signal: Slots) -> Slots:
+    """Python before it joins the flow if it can do so exactly. Otherwise it is probed."""
+    nodes = net.nodes_behind(signal, [Kind.ON_DEMAND])
+    if net.border.exact.issuperset(net.owners[n] for n in nodes if isinstance(n, Call)):
+        net.demand_flow(signal, "feeds a STOP or an EVENT")
     return net.choice(POSITIVE, signal)
 
 
@@ -132,12 +122,3 @@ def _on_change(
     )
     if net.kind(flag) == Kind.ON_DEMAND:
         net.probes.append((flag, memory))
-
-
-def _sets_parameters(function: Any, diagram: Any) -> bool:
-    """Whether a function's own code plainly does, which is better known before the run."""
-    names = {name for block in diagram.blocklist for name in block._parameters}
-    return hasattr(function, "__code__") and any(
-        step.argval == "set_param" or (step.opname == "STORE_ATTR" and step.argval in names)
-        for step in dis.get_instructions(function)
-    )

@@ -2,28 +2,28 @@
 
 from collections.abc import Iterator
 from math import inf
-from typing import Any
 
 import numpy as np
 from bdsim.blocks import sampled
 
 from swdelay._engine import Cells
 
+from ..._adapter import Block
 from ..net import Net
 from ..nodes import Kind
-from ..python import next_by_call, outputs_by_call, ticks_to
+from ..python import next_by_call, put_outputs, ticks_to
 from ..rules import has_numeric_ports, lowers
 from .integrators import bounds
 from .linear import linear_map, put_linear_outputs
 from .piecewise import ladder
 
 
-def _fits_its_state(block: Any) -> bool:
+def _fits_its_state(block: Block) -> bool:
     return has_numeric_ports(block) and getattr(block, "enable", None) is None
 
 
 @lowers(sampled.ZOH, sampled.Deriv_S, sampled.LTI_SS_S)
-def linear(net: Net, block: Any) -> Iterator[None]:
+def linear(net: Net, block: Block) -> Iterator[None]:
     x = net.state(Kind.HELD)
     if not block.feedthrough:
         put_linear_outputs(net, block, x, fed=False)
@@ -40,7 +40,7 @@ def linear(net: Net, block: Any) -> Iterator[None]:
 
 
 @lowers(sampled.Integrator_S, when=_fits_its_state)
-def integrator(net: Net, block: Any) -> Iterator[None]:
+def integrator(net: Net, block: sampled.Integrator_S) -> Iterator[None]:
     x = net.state(Kind.HELD)
     net.put(0, x)
     yield
@@ -56,7 +56,7 @@ def integrator(net: Net, block: Any) -> Iterator[None]:
 
 
 @lowers(sampled.Hysteresis_S)
-def hysteresis(net: Net, block: Any) -> Iterator[None]:
+def hysteresis(net: Net, block: sampled.Hysteresis_S) -> Iterator[None]:
     x = net.state(Kind.HELD)
     net.put(0, x)
     yield
@@ -72,12 +72,12 @@ def hysteresis(net: Net, block: Any) -> Iterator[None]:
 
 
 @lowers(sampled.Anoise_S, sampled.Mnoise_S)
-def noise(net: Net, block: Any) -> Iterator[None]:
+def noise(net: Net, block: Block) -> Iterator[None]:
     """The samples come from the block itself, so a seed gives what it gives in bdsim."""
     x = net.state(Kind.HELD)
     yield
     if isinstance(block, sampled.Anoise_S):
         put_linear_outputs(net, block, x)
     else:
-        outputs_by_call(net, block, x, linear=range(len(net.input(0))))
+        put_outputs(net, block, x)
     next_by_call(net, block, x)
