@@ -7,6 +7,8 @@ change only in jumps, and is otherwise sampled, which makes the run approximate.
 
 import dis
 from collections.abc import Callable
+from functools import lru_cache
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -205,9 +207,15 @@ class Method:
 def _reads_time(call: Any) -> bool:
     """False only if its code never mentions its first argument."""
     code, first = getattr(call, "__code__", None), int(hasattr(call, "__self__"))
-    if code is None or code.co_argcount <= first:
-        return True
-    time = code.co_varnames[first]
+    return (
+        code is None
+        or code.co_argcount <= first
+        or _mentions(code, code.co_varnames[first])
+    )
+
+
+@lru_cache(maxsize=1024)
+def _mentions(code: CodeType, time: str) -> bool:
     return time in code.co_cellvars or any(
         time in (step.argval if isinstance(step.argval, tuple) else [step.argval])
         for step in dis.get_instructions(code)

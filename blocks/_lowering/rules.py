@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from bdsim.block import SinkBlock
+from bdsim.blocks.continuous import Integrator
 from bdsim.blocks.sinks import Watch
 
 from .._adapter import Block, CompiledDiagram, RunState, parameter_names
@@ -97,6 +98,8 @@ def lower(diagram: CompiledDiagram, simstate: RunState, live: Iterable[Block] = 
     ]
     events = start_in_python(called, simstate)
     promoted = set(filter(_surely_moves, diagram.blocklist))
+    integrated = (b.sources[0] for b in diagram.blocklist if type(b) is Integrator)
+    promoted.update(b for b in integrated if not known[b])  # which saves an attempt too
     while True:
         border.begin(net := Net(diagram, simstate, promoted))
         _apply(rules, net)

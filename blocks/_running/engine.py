@@ -69,7 +69,7 @@ def _refuse_approximation(net: Net) -> None:
         why = net.border.obstacles.get(block, "cannot be traced")
         raise ValueError(
             f'solver="exact": {block.name} ({type(block).__name__}) {why}, so it can only '
-            "be sampled; write it with arithmetic and NumPy's functions, or leave solver out"
+            "be sampled; write it with arithmetic and NumPy, or leave solver out"
         )
 
 

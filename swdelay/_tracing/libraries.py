@@ -20,7 +20,7 @@ _EXCEPTIONS = "numpy.random", "numpy.matlib", "operator.attrgetter", "operator.m
 # Too large to look into, as Python's own library is.
 _LARGE = "numpy", "scipy", "matplotlib", "pandas", "numba", "sympy", "torch", "jax"
 
-# Users' blocks derive from these. Their attributes are plain, and their operators only wire.
+# Users' blocks derive from these. Their attributes are plain, and their operators wire.
 _FRAMEWORK, _STOCK_BLOCKS = ("bdsim", "swdelay.blocks"), ("bdsim.blocks",)
 
 _PLAIN_BUILTINS = frozenset(
