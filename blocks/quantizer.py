@@ -15,7 +15,7 @@ from ._common.parameters import Parameter
 class Quantizer(Entrywise, FunctionBlock):
     """The multiple of `step` that is nearest to the ``signal``, as from an encoder.
 
-    There is no bound on the number of levels. Halfway between two, rounding decides.
+    There is no bound on the number of levels. Halfway between two, it rounds up.
 
     Examples
     --------
@@ -44,6 +44,9 @@ class Quantizer(Entrywise, FunctionBlock):
         require(step > 0, "step", "positive", step)
         return step
 
+    def _steps(self, size: int) -> Array:
+        return self._spread(size, step=self.step)[0]
+
     def _at_start(self, *inputs: Array) -> Array:
-        (step,) = self._spread(inputs[0].size, step=self.step)
-        return step * np.round(inputs[0] / step)
+        steps = self._steps(inputs[0].size)
+        return steps * np.floor(inputs[0] / steps + 0.5)

@@ -12,6 +12,7 @@ from typing import Any
 from warnings import warn
 
 import matplotlib
+import matplotlib.pyplot as plt
 import numpy as np
 from bdsim import notebook_patches
 from bdsim.block import Block as StockBlock
@@ -209,7 +210,10 @@ def close_run(simulator: Any, diagram: CompiledDiagram, simstate: Any, wait: boo
     if options.graphics and simstate.notebook_backend:
         simstate.display_manager.finalize(hold=False)
     elif options.graphics and options.hold and wait:
-        simulator.done(diagram, block=True)
+        if plt.get_fignums():
+            simulator.done(diagram, block=True)
+        else:  # that would pause for half a second, with nothing to show
+            diagram.done()
     return log
 
 

@@ -7,7 +7,7 @@ import bdsim
 
 from swdelay._base import checks as check
 
-from .._adapter import Block, diagram_of, input_names, output_names, run_under_way
+from .._adapter import Block, clock_of, diagram_of, input_names, output_names, run_under_way
 from .._adapter import parameters_of as parameters_of
 from .._adapter.compiling import refresh
 
@@ -84,7 +84,10 @@ class Parametrised:
 
     def configure(self: Any) -> None:
         """bdsim's hook before a run or a linearisation."""
-        refresh(self.bd)
+        if self.blockclass == "sampled":
+            self.T = clock_of(self).T  # bdsim's copy of a period that may have been set
+        if self._changed:
+            refresh(self.bd)
 
     def _keep(self, name: str, value: Any, same: Callable[[Any], Any] = lambda v: v) -> Any:
         """Refuse a new value of a parameter that decides the block's ports or its ticks."""

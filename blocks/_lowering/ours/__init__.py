@@ -1,5 +1,5 @@
 """The rules of swdelay's own blocks."""
 
-from . import controllers, lines, switching
+from . import controllers, followers, levels, lines, switching, variable_delay
 
-__all__ = ["controllers", "lines", "switching"]
+__all__ = ["controllers", "followers", "levels", "lines", "switching", "variable_delay"]
