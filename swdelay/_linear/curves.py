@@ -8,7 +8,7 @@ import numpy as np
 from .._base import Array
 from .._base import checks as check
 from .formulas import Formula
-from .grid import ON_AXIS, default_grid, in_chunks, past_the_ends
+from .grid import ON_AXIS, default_grid, in_chunks, past_the_ends, refine
 from .limits import evaluate
 
 _MOST_POINTS = 200_000  # that are added to follow the phase
@@ -79,8 +79,10 @@ def nyquist_curve(
     """The clockwise turns round -1, the upper half of the contour, and the gains on it."""
     check.choice(direction, ("right", "left", "none"), "indent_direction")
     grid = default_grid(formula, 0 if own is None else np.inf)
-    sizes = abs(evaluate(formula, 1j * grid[0] * np.array([1e-3, 1])).ravel())
-    at_origin, undamped = sizes[0] > 30 * sizes[1], _undamped(formula, grid)
+    # Where the curve passes close to -1, a chord between two points could pass it wrongly.
+    grid, on_grid = refine(grid, lambda w: formula.at(1j * w).ravel(), _swings, 8, 1e-12)
+    sizes = abs(in_chunks(formula.at, 1j * grid[0] * np.array([1e-3, 1])).ravel())
+    at_origin, undamped = sizes[0] > 30 * sizes[1], _undamped(formula, grid, on_grid)
     if own is not None:
         s = 1j * unwrappable(formula, own)
     elif direction == "none":
@@ -112,9 +114,15 @@ def nyquist_curve(
     return round(turned), s, gains
 
 
-def _undamped(formula: Formula, grid: Array) -> Array:
+def _swings(omega: Array, gains: Any) -> Any:
+    """The intervals over which the curve swings far round -1, other than at a pole."""
+    turns = np.angle((1 + gains[1:]) / (1 + gains[:-1]))
+    return (abs(turns) > 1) & (abs(gains[1:]) < 2)
+
+
+def _undamped(formula: Formula, grid: Array, gains: Any) -> Array:
     """The poles on the imaginary axis, above the origin."""
-    poles, gains = formula.landmarks, in_chunks(formula.at, 1j * grid).ravel()
+    poles = formula.landmarks
     known = poles.imag[(abs(poles.real) < ON_AXIS * poles.imag) & (poles.imag > grid[0])]
     # Those of a loop with a delay show as flips of a large gain, which no grid resolves.
     flips = ((gains[1:] * gains[:-1].conj()).real < 0) & (abs(gains[1:]) > 100)

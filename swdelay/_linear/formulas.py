@@ -37,6 +37,8 @@ class Formula(Protocol):
     def highest(self) -> float:
         """The frequency at which a sampled loop's response begins to repeat."""
 
+    def __hash__(self) -> int: ...
+
     def at(self, s: Any) -> Any:
         """The (point, output, input) gains."""
 

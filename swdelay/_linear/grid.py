@@ -6,6 +6,7 @@ grid reaches past every crossover, and follows each resonance and each turn of a
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -98,6 +99,18 @@ def past_the_ends(gains: Gains, omega: Array, highest: float) -> Array:
 
 def default_grid(formula: Formula, covered: float = 0) -> Array:
     """The user's own frequencies, if any, reach up to `covered`."""
+    omega, complete = _default_grid(formula)
+    if not complete and covered <= omega[-1]:
+        check.warn(
+            f"the gain crosses 1 beyond {omega[-1]:.4g} rad/s, where the frequencies end "
+            f"after {_TURNS[1]} turns of the delay, so ct.margin and ct.nyquist_plot will "
+            "miss that; use .margins(), or give frequency_response your own omega"
+        )
+    return omega.copy()
+
+
+@lru_cache(maxsize=8)  # a plot, its margins and its data all ask
+def _default_grid(formula: Formula) -> tuple[Array, bool]:
     gains, poles, lag, highest = formula.at, formula.landmarks, formula.lag, formula.highest
 
     def values(omega: Array) -> Any:
@@ -107,7 +120,7 @@ def default_grid(formula: Formula, covered: float = 0) -> Array:
         sizes = np.maximum(abs(values[1:]), abs(values[:-1]))
         return (abs(np.diff(values, axis=0)) > _STEP * sizes + noise).any(axis=1)
 
-    low, high = _band(values, poles, lag, highest, covered)
+    low, high, complete = _band(values, poles, lag, highest)
     omega = log_grid(low, high, 60, poles, 10 * ON_AXIS)
     if lag:  # from where the delay turns faster than the logarithm steps
         step = _STEP / lag / np.cbrt(2)  # not round: ct.margin finds a hit twice
@@ -118,13 +131,16 @@ def default_grid(formula: Formula, covered: float = 0) -> Array:
     sizes = abs(in_chunks(values, omega))
     noise = 1e-9 * min(np.median(sizes.max(axis=1)), 1)
     omega, found = refine(omega, values, rough, 2, 100 * ON_AXIS, "give your own omega")
-    return omega[np.isfinite(found).all(axis=1)]
+    return omega[np.isfinite(found).all(axis=1)], complete
 
 
 def _band(
-    values: Callable[[Array], Any], poles: Any, lag: float, highest: float, covered: float
-) -> tuple[float, float]:
-    """The frequencies between which the gain bends or crosses one, with room to spare."""
+    values: Callable[[Array], Any], poles: Any, lag: float, highest: float
+) -> tuple[float, float, bool]:
+    """The frequencies between which the gain bends or crosses one, with room to spare.
+
+    The flag is false if the delay turns so often that they had to end before a crossover.
+    """
     rates = abs(
         poles[abs(poles) > 1e-7 * max(abs(poles).max(initial=0), bool(lag) and 1 / lag)]
     )
@@ -140,7 +156,7 @@ def _band(
     marks = np.r_[scan[1:-1][bends], crossovers, rates[rates > bottom]]
     low, high = marks.min() / 30, min(10 * marks.max(), highest)
     if not lag:
-        return low, high
+        return low, high, True
 
     # Past the first turns of the delay, follow it only while the gain still matters.
     turn = 2 * np.pi / lag
@@ -150,10 +166,6 @@ def _band(
     high = min(max(min(high, 1.2 * matters), _TURNS[0] * turn), highest)
     if high > _TURNS[1] * turn:
         high = _TURNS[1] * turn
-        if covered <= high and np.ptp(np.sign(sizes[scan > high / 1.1] - 1)):
-            check.warn(
-                f"the gain crosses 1 beyond {high:.4g} rad/s, where the frequencies end "
-                f"after {_TURNS[1]} turns of the delay, so ct.margin and ct.nyquist_plot "
-                "will miss that; use .margins(), or give frequency_response your own omega"
-            )
-    return low, high
+        if np.ptp(np.sign(sizes[scan > high / 1.1] - 1)):
+            return low, high, False
+    return low, high, True

@@ -93,7 +93,16 @@ def behind(system: Realisation, delay: ArrayLike) -> Realisation:
         system, before = _entry_by_entry(system, delays), np.zeros(m)
     elif after.any():
         system = algebra.multiply(pure_delays(after), system)
-    return algebra.multiply(system, pure_delays(before)) if before.any() else system
+    return _with_late_inputs(system, before) if before.any() else system
+
+
+def _with_late_inputs(system: Realisation, delays: Array) -> Realisation:
+    """The old inputs become channels, which the new inputs feed."""
+    M, q, m = system.matrix, system.ninner, len(delays)
+    matrix = np.zeros((len(M) + m, q + 2 * m))
+    matrix[:q, : q + m], matrix[q + m :, : q + m] = M[:q], M[q:]
+    matrix[q : q + m, q + m :] = np.eye(m)
+    return Realisation(matrix, system.nstates, np.append(system.delays, delays)).tidied()
 
 
 def _entry_by_entry(system: Realisation, delays: Array) -> Realisation:

@@ -113,7 +113,9 @@ class Realisation:
         if self.nstates <= _FEW_STATES:
             return self._by_solving(s)
         (_, B, _, D), k = self.abcd, len(self.delays)
-        H, late = self._resolvent(s, B) + D, np.exp(-s[:, None, None] * self.delays)
+        H, late = np.tile(D + 0j, (len(s), 1, 1)), np.exp(-s[:, None, None] * self.delays)
+        driving = B.any(axis=0)
+        H[:, :, driving] += self._resolvent(s, B[:, driving])
         z = solve(np.eye(k) - H[:, :k, :k] * late, H[:, :k, k:])
         gains = H[:, k:, k:] + (H[:, k:, :k] * late) @ z
         if self.loops:  # a loop makes small gains of large ones, which costs digits
@@ -236,6 +238,8 @@ def paths(matrix: Array) -> Any:
 
 def solve(matrices: Any, right: Any) -> Any:
     """np.linalg.solve for a stack, with NaN where a matrix is singular."""
+    if matrices.shape[-1] == 1:
+        return right / np.where(matrices == 0, np.nan, matrices)
     right = np.broadcast_to(right, (len(matrices), *right.shape[-2:]))
     try:
         return np.linalg.solve(matrices, right)

@@ -79,7 +79,8 @@ class ExactResponse(_Data):
             return self._source.omega
         omega = default_grid(self._formula)
         # A negative gain at rest is a phase crossover, so it belongs to the data.
-        return np.r_[0, omega] if self.issiso() and self.dcgain() < 0 else omega
+        negative = self.issiso() and self._formula.at(1j * omega[:1]).real < 0
+        return np.r_[0, omega] if negative and self.dcgain() < 0 else omega
 
     @cached_property
     def frdata(self) -> Any:

@@ -77,7 +77,8 @@ def mode_frequency_response(
     if system.nmodes > 1:
         names["name"] += f", mode {mode}"
     if source is None:
-        return ExactResponse(_mode(parts, mode), omega, **names)
+        formula = _mode(parts, mode) if system.nmodes > 1 else system._formula
+        return ExactResponse(formula, omega, **names)
     if source not in parts.all_inputs:
         raise ValueError(
             f"input must be one of {parts.all_inputs}, or with a controller 'reference', "
