@@ -147,7 +147,7 @@ class _Reader:
                 self._branch(op)
             elif op.kind == layout.HOLD and op.model:
                 step = self._step(op.model, op.numbers[0])
-                self._assign(op.outs[1:], step[:, :-1], op.ins[1:], step[:, -1])
+                self._assign(op.outs[1:], step[:, :-1], op.ins[1:-1], step[:, -1])
             elif op.kind == layout.PREDICT and op.model:
                 self._predict(op.model, op.outs[1:], op.ins[1:])
             elif op.kind == layout.RECALL:
