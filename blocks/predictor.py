@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from swdelay._base import Array
 from swdelay._base import checks as check
-from swdelay._control import METHODS, Transit
+from swdelay._control import METHODS, Transit, check_method
 from swdelay._engine import NONE, Plan, ops
 from swdelay._model import (
     SwitchedSystem,
@@ -94,7 +94,13 @@ class Predictor(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
 
     @Parameter
     def system(self, value: Any) -> SwitchedSystem:
-        check_system(value)
+        check_system(value, nonlinear=True)
+        check_method(vars(self).get("method", "exact"), value)
+        if value.output_delay and system_parts(value).reads_time:
+            raise ValueError(
+                "PREDICTOR takes no output_delay for a system that may change with time; "
+                "add it to the delay instead"
+            )
         check_one_delay(
             value.replace(output_delay=0) if value.output_delay else value,
             "PREDICTOR",
@@ -118,7 +124,9 @@ class Predictor(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
 
     @Parameter
     def method(self, value: Any) -> str:
-        return check_option(value, METHODS, "method")
+        method = check_option(value, METHODS, "method")
+        check_method(method, self.system)
+        return method
 
     @Parameter
     def load(self, value: Any) -> bool:

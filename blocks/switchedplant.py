@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from swdelay._base import Array
 from swdelay._base import checks as check
-from swdelay._model import SwitchedSystem, check_system, system_parts
+from swdelay._model import NonlinearModes, SwitchedSystem, check_system, system_parts
 
-from ._adapter import diagram_of, name_states, state_names
+from ._adapter import RunState, diagram_of, name_states, state_names
 from ._bdsim_solver.plant import PlantOnSolver
 from ._common.parameters import Parameter, Parametrised, check_option, port_sizes
 from ._common.wiring import connected, downstream, is_line, is_static, read_vector
@@ -21,7 +21,8 @@ class SwitchedPlant(PlantOnSolver, Parametrised, ContinuousBlock):
 
     The input ``u`` has shape (input,). The plant follows its own law and puts out the
     state ``x``, the ``mode`` and the output ``y``; or it takes ``mode`` as a second input
-    and puts out only ``x``. If the system has named disturbances, a last input,
+    and puts out only ``x``. Its modes may be nonlinear.
+    If the system has named disturbances, a last input,
     ``disturbance``, takes the vector of them.
 
     Examples
@@ -66,7 +67,7 @@ class SwitchedPlant(PlantOnSolver, Parametrised, ContinuousBlock):
 
     @Parameter
     def system(self, value: Any) -> SwitchedSystem:
-        check_system(value)
+        check_system(value, nonlinear=True)
         return self._keep("system", value, lambda s: (port_sizes(s), len(s.disturbances)))
 
     @Parameter
@@ -95,6 +96,21 @@ class SwitchedPlant(PlantOnSolver, Parametrised, ContinuousBlock):
         return (
             port == 2 and not self.external_mode and system_parts(self.system).feeds_through
         )
+
+    @property
+    def _users_objects(self) -> list[Any]:
+        """The functions and the parameters of nonlinear modes."""
+        modes = system_parts(self.system).modes
+        return modes.users_objects if isinstance(modes, NonlinearModes) else []
+
+    def start(self, simstate: RunState) -> None:
+        """Only bdsim's solver starts a block that has a rule."""
+        if not system_parts(self.system).is_linear and self._system_to_track():
+            raise ValueError(
+                f"{self.name} switches between nonlinear modes, which only the exact "
+                "engine can follow; run it from swdelay.blocks.BDSim, with no solver named"
+            )
+        super().start(simstate)
 
     def getstate0(self) -> Array:
         return self.x0

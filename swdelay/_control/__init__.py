@@ -12,7 +12,7 @@ from .linear import LinearController, held
 from .linear_loop import LinearLoop
 from .observer import Observer, SampledObserver, design_observer
 from .output_feedback import OutputFeedback
-from .prediction import METHODS, Prediction, predict
+from .prediction import METHODS, Prediction, check_method, predict
 from .running import check_extra_delay
 from .setpoint import Equilibria, read_tracked
 from .smith import SmithPredictor
@@ -40,6 +40,7 @@ __all__ = [
     "Transit",
     "check_controller",
     "check_extra_delay",
+    "check_method",
     "check_reference",
     "design_observer",
     "held",

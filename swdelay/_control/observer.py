@@ -204,7 +204,7 @@ class SampledObserver:
             x = least_solution(change, (Phi @ M @ seen + moved)[:, None], size)[0][:, 0]
             estimates.append(x)
             misfits.append(np.r_[seen - C @ x, x[n:]])
-        mode = resting_mode(parts, np.array(estimates)[:, :n], np.array(misfits))
+        mode, _ = resting_mode(parts, np.array(estimates)[:, :n], np.array(misfits))
         return np.r_[mode, estimates[mode]]
 
 

@@ -49,6 +49,16 @@ class Prediction:
     modes: Indices
 
 
+def check_method(method: str, system: SwitchedSystem) -> None:
+    """Refuse a method of prediction that is unknown, or that the system rules out."""
+    check.choice(method, METHODS, "method")
+    if method == "euler" and not system_parts(system).is_linear:
+        raise ValueError(
+            'method="euler" needs linear modes; use method="exact", or '
+            "system.linearize(state, inputs)"
+        )
+
+
 def predict(
     system: SwitchedSystem,
     state: ArrayLike,
@@ -64,6 +74,7 @@ def predict(
     Parameters
     ----------
     system : SwitchedSystem
+        If it is nonlinear and changes with time, the present is its time 0.
     state : (state,) array
         The present state.
     inputs : (input, sample) array, constant or function of time
@@ -88,11 +99,11 @@ def predict(
     >>> sd.predict(integrator, 10, [2, 3], dt=1).state
     array([14.])
     """
-    check_system(system)
+    check_system(system, nonlinear=True)
     check_one_delay(system, "predict")
     x, mode = starting_point(system, state, mode)
     dt = check.number(dt, "dt", positive=True)
-    check.choice(method, METHODS, "method")
+    check_method(method, system)
     parts, delay = system_parts(system), signals.split_delay(system.delay, dt)
     commands = signals.history(inputs, system.ninputs, system.delay, dt, "inputs")
     felt = np.pad(commands, ((0, 0), (0, len(parts.disturbances))))

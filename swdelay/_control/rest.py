@@ -10,17 +10,19 @@ from .._model import SystemParts, system_parts
 from .statement import Interface, Statement
 
 
-def resting_mode(model: SystemParts, states: Array, misfits: Array) -> int:
+def resting_mode(model: SystemParts, states: Array, misfits: Array) -> tuple[int, bool]:
     """Of the modes whose state at rest lies in their own region, the one that fits best.
 
     If there is none, as on a border that the model slides along, the best of them all.
+    The flag says whether there was one.
     """
     own = []
     for mode, x in enumerate(states):
         with suppress(ValueError):  # a gap in the law
             if model.switching.select(x, mode) == mode:
                 own.append(mode)
-    return min(own or range(len(states)), key=lambda mode: np.linalg.norm(misfits[mode]))
+    best = min(own or range(len(states)), key=lambda mode: np.linalg.norm(misfits[mode]))
+    return best, bool(own)
 
 
 def warn_of_bump(

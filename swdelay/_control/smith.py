@@ -16,6 +16,7 @@ from .setpoint import Equilibria, least_solution, read_measured, read_tracked
 from .statement import Statement
 from .transit import Transit
 
+_SETTLING = 30  # time constants
 _LABEL = "the Smith predictor's model"
 
 
@@ -134,13 +135,20 @@ class SmithPredictor(OutputFeedback):
                 outs, *terms, offset=sign * model.output_offsets, mode=copy[:1]
             )
 
-        def come_to_rest(values: Array, command: Array) -> None:
-            rest = self._rest(values.take(ports.measured), command, values.take(w))
-            values.put(late + prompt, np.tile(rest, 2))
+        settling = plan.signal(1)
 
-        decide = statement.at_bumpless_start(come_to_rest)
-        if w:
-            decide.append(ops.copy(held, w))
+        def come_to_rest(values: Array, command: Array) -> None:
+            rest, time = self._rest(values.take(ports.measured), command, values.take(w))
+            values.put(late + settling + u, np.r_[rest, time, command])
+
+        decide = [ops.copy(held, w)] if w else []
+        decide += statement.at_bumpless_start(
+            come_to_rest,
+            ops.select(flow, late[:1], late[1:] + held),
+            ops.hold(flow, late + held, u, settling),
+            ops.copy(prompt, late),
+            ops.hold(flow, prompt + held, u, model.round_trips.min()),
+        )
         decide.append(ops.select(flow, late[:1], late[1:] + held))
         advance = transit.follow(flow, late + held)
         if afresh:
@@ -168,8 +176,12 @@ class SmithPredictor(OutputFeedback):
         statement.last_known, statement.needs_first_reading = mismatch, False
         self._feed_back(statement, corrected, added)
 
-    def _rest(self, y: Array, u: Array, w: Array) -> Array:
-        """The model's mode and state at rest. Only its integrators go by the reading."""
+    def _rest(self, y: Array, u: Array, w: Array) -> tuple[Array, float]:
+        """The model's mode and state at rest. Only its integrators go by the reading.
+
+        If no mode rests in its own region, the model must still run for the time that is
+        returned too, to reach the border on which it stays.
+        """
         model, n = system_parts(self.model), self.model.nstates
         inputs = np.pad(u, (0, len(model.disturbances)))
         inputs[self._read] = w
@@ -181,8 +193,10 @@ class SmithPredictor(OutputFeedback):
             solution = least_solution(equations, wanted[:, None], n)[0][:, 0]
             states.append(solution[:n])
             misfits.append(np.r_[solution[n:], equations @ solution - wanted])
-        mode = resting_mode(model, np.array(states), np.array(misfits))
-        return np.r_[mode, states[mode]]
+        mode, rests = resting_mode(model, np.array(states), np.array(misfits))
+        rates = -np.linalg.eigvals(model.A).real
+        slowest = rates[rates > 1e-6 * rates.max(initial=0)].min(initial=np.inf)
+        return np.r_[mode, states[mode]], 0.0 if rests else _SETTLING / slowest
 
     def _head_start(self, transit: Transit) -> Array:
         """The model's state once the commands in transit have acted."""

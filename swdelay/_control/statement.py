@@ -77,13 +77,16 @@ class Statement:
             return operations
         return [ops.if_different(self.ports.missing, self.one, operations)]
 
-    def at_bumpless_start(self, act: Callable[[Array, Array], None]) -> list[Op]:
-        """In a bumpless start, call act(signals, newest command) at the first reading."""
+    def at_bumpless_start(self, act: Callable[[Array, Array], None], *then: Op) -> list[Op]:
+        """In a bumpless start, call act(signals, newest command) at the first reading,
+        and `then` do some operations."""
         if not self.setting.bumpless:
             return []
         newest = self.transit.plan.signal(len(self.ports.command))
         call = ops.call(lambda signals: act(signals, signals.take(newest)))
-        first = ops.if_different(self.begun, self.one, [self.transit.newest(newest), call])
+        first = ops.if_different(
+            self.begun, self.one, [self.transit.newest(newest), call, *then]
+        )
         return self.unless_lost([first])
 
 

@@ -1,6 +1,5 @@
 """What users describe: systems, switching laws, gains and signals."""
 
-from .._linear import realise
 from . import signals
 from .disturbances import disturbance_signals
 from .gains import check_gain_entries, lone_gains, signed_gains
@@ -21,6 +20,7 @@ from .laws import (
     law_parts,
 )
 from .modes import state_spaces
+from .nonlinear import ModeFunction, NonlinearModes
 from .parts import Labels, SystemParts, per_mode_product
 from .pieces import Pieces, follow_samples, history_pieces
 from .python_control import mode_frequency_response
@@ -48,6 +48,8 @@ __all__ = [
     "LawParts",
     "MaxQuadratic",
     "MinQuadratic",
+    "ModeFunction",
+    "NonlinearModes",
     "OneMode",
     "PerThread",
     "Pieces",
@@ -72,7 +74,6 @@ __all__ = [
     "numbered",
     "per_mode_product",
     "plainly_covers",
-    "realise",
     "reference_example",
     "signals",
     "signed_gains",

@@ -20,18 +20,20 @@ def read_disturbances(given: Any, inputs: list[str]) -> list[int]:
     return numbers
 
 
-def disturbance_signals(given: Any, parts: SystemParts) -> list[tuple[slice, Any, str]]:
+def disturbance_signals(
+    given: Any, parts: SystemParts, argument: str = "disturbance"
+) -> list[tuple[slice, Any, str]]:
     """For each signal in `disturbance=`: the inputs that it adds to, it, and its name."""
     inputs = parts.all_inputs
     if isinstance(given, Mapping):
         for name in given:
             if name not in inputs:
                 raise ValueError(
-                    f"disturbance must name inputs of the plant, which has {inputs}, got "
+                    f"{argument} must name inputs of the plant, which has {inputs}, got "
                     f"{name!r}"
                 )
         return [
-            (slice(k := inputs.index(name), k + 1), signal, f"disturbance[{name!r}]")
+            (slice(k := inputs.index(name), k + 1), signal, f"{argument}[{name!r}]")
             for name, signal in given.items()
         ]
     if np.isscalar(given) and given == 0:

@@ -12,7 +12,8 @@ import numpy as np
 
 from .._base import Array
 from .._base import checks as check
-from .._engine import Halt, Runner
+from .._engine import Dynamics, Halt, Runner
+from .nonlinear import NonlinearModes
 from .parts import SystemParts
 from .signals import samples_in, split_delay
 
@@ -71,6 +72,16 @@ def _flat(value: Any, size: int) -> Array:
     return np.concatenate([np.zeros(0), *map(np.ravel, value)])
 
 
+@dataclass
+class _Memo:
+    """What a sampled plant keeps between calls only to save time."""
+
+    key: list[tuple[str, int]] | None = None  # of the params
+    parts: SystemParts | None = None
+    dynamics: Dynamics | None = None
+    runner: Runner | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class SampledPlant:
     """The maps from one tick to the next.
@@ -82,7 +93,7 @@ class SampledPlant:
     parts: SystemParts
     dt: float
     mode: int | None = None  # to be kept whatever the law says
-    runners: PerThread = field(default_factory=PerThread)
+    memos: PerThread = field(default_factory=PerThread)
 
     @cached_property
     def delays(self) -> Array:
@@ -113,14 +124,19 @@ class SampledPlant:
         return [k for k, name in enumerate(outputs) if name not in states]
 
     def kept_at(self, state: Array, u: Array) -> "SampledPlant":
-        return replace(self, mode=self._unpack(state, u)[1], runners=PerThread())
+        return replace(self, mode=self._unpack(state, u)[1], memos=PerThread())
 
     def update(self, t: float, state: Array, u: Array, params: Any) -> Array:
         x, mode, line, readings = self._unpack(state, u)
-        runner = self.runners.get(
-            lambda: Runner(self.parts.disturbed.kept_in(self.mode), self.dt)
-        )
+        dynamics, own = self._parts_under(params).disturbed, self.memos.get(_Memo)
+        if own.runner is None or own.dynamics is not dynamics:
+            own.dynamics, own.runner = (
+                dynamics,
+                Runner(dynamics.kept_in(self.mode), self.dt),
+            )
+        runner = own.runner
         runner.begin(x, mode)
+        runner.flow.cursor["origin"] = t
         splits = [split_delay(delay, self.dt) for delay in self.delays]
         due = self.dt - (split_delay(self.parts.output_delay, self.dt)[1] or self.dt)
         edges = sorted({0.0, due, self.dt, *(fraction for _, fraction in splits)})
@@ -143,12 +159,25 @@ class SampledPlant:
         x, mode, line, readings = self._unpack(state, u)
         if len(readings):
             x, mode = readings[0, :-1], int(readings[0, -1])
-        point, late = x, self.parts.output_delay
-        if self.parts.feeds_through:
+        point, parts, late = x, self._parts_under(params), self.parts.output_delay
+        if parts.feeds_through:
             ages = [samples_in(delay + late, self.dt) for delay in self.delays]
             point = np.r_[x, [line[-1 - age, j] for j, age in enumerate(ages)]]
-        y = self.parts.outputs(np.array([mode]), point[None])[0]
+        y = parts.outputs(np.array([mode]), point[None], max(t - late, 0))[0]
         return np.r_[y[self.shown], x, mode]
+
+    def _parts_under(self, params: Mapping[str, Any]) -> SystemParts:
+        """Nonlinear modes take the `params` that python-control hands down."""
+        if not isinstance(self.parts.modes, NonlinearModes):
+            return self.parts
+        given = {k: v for k, v in params.items() if not str(k).startswith(_MODE_COUNT)}
+        own, key = self.memos.get(_Memo), [(k, id(v)) for k, v in given.items()]
+        if own.parts is None or own.key != key:  # the parts keep those values alive
+            own.parts, own.key = (
+                replace(self.parts, modes=self.parts.modes.with_params(given)),
+                key,
+            )
+        return own.parts
 
     def _unpack(self, state: Array, u: Array) -> tuple[Array, int, Array, Array]:
         """X, its mode, the commands up to u, and the readings of (X, mode) in transit."""

@@ -1,5 +1,7 @@
 """The modes of a system, as users write them."""
 
+from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import control as ct
@@ -13,7 +15,8 @@ from .parts import Labels, Matrices
 _SIGNALS = {"states": "state_labels", "inputs": "input_labels", "outputs": "output_labels"}
 
 
-def state_spaces(modes: Any) -> list[ct.StateSpace]:
+def read_modes(modes: Any) -> list[ct.NonlinearIOSystem]:
+    """Continuous systems of equal sizes. The linear ones are in state space."""
     if isinstance(modes, ct.InputOutputSystem):
         modes = [modes]
     listed = check.items(modes, "modes", "one ct.StateSpace for each mode")
@@ -28,16 +31,37 @@ def state_spaces(modes: Any) -> list[ct.StateSpace]:
                 )
             _check_continuous(mode, i)
             listed[i] = mode = realise(mode, "modes: the transfer function")
-        check.instance(mode, ct.StateSpace, f"modes: mode {i}", "use ct.ss(A, B, C, D)")
+        if not isinstance(mode, ct.NonlinearIOSystem):
+            mend = "use ct.ss(A, B, C, D), or ct.nlsys(function, states=n, inputs=m)"
+            check.instance(mode, ct.StateSpace, f"modes: mode {i}", mend)
         _check_continuous(mode, i)
         for kind in _SIGNALS:
             size, expected = getattr(mode, f"n{kind}"), getattr(listed[0], f"n{kind}")
+            if size is None:
+                raise ValueError(
+                    f"modes: mode {i} must count its {kind}; give ct.nlsys {kind}="
+                )
             needed = kind != "states" or len(listed) > 1  # a law needs states to read
             if size != expected or (size == 0 and needed):
                 wanted = f"{expected} {kind} like mode 0" if i else f"some {kind}"
                 raise ValueError(f"modes: mode {i} must have {wanted}, got {size}")
     check.at_most(listed[0].nstates, check.MAX_STATES, "modes: states", "reduce the model")
     return listed
+
+
+def state_spaces(modes: Any) -> list[ct.StateSpace]:
+    """The same, where they must be linear."""
+    listed = read_modes(modes)
+    if not are_linear(listed):
+        raise TypeError(
+            "modes must be linear here, got a ct.nlsys; use "
+            "SwitchedSystem(modes, law).linearize(state, inputs).modes"
+        )
+    return listed
+
+
+def are_linear(modes: list[ct.NonlinearIOSystem]) -> bool:
+    return all(isinstance(mode, ct.StateSpace) for mode in modes)
 
 
 def _check_continuous(mode: ct.LTI, index: int) -> None:
@@ -73,34 +97,49 @@ def _shared_labels(modes: list[ct.StateSpace], kind: str) -> list[str]:
 
 
 def stacked(modes: list[ct.StateSpace], order: list[int]) -> Matrices:
-    """The modes' matrices, checked and read-only, with the inputs in this order."""
-    stacks = []
-    for letter in "ABCD":
-        stack = np.array(
-            [
+    """The modes' matrices, read-only, with the inputs in this order."""
+    A, B, C, D = (np.array([getattr(mode, letter) for mode in modes]) for letter in "ABCD")
+    stacks = Matrices(A, B.take(order, axis=2), C, D.take(order, axis=2))
+    for stack in stacks:
+        stack.flags.writeable = False
+    return stacks
+
+
+def own_copies(
+    modes: list[ct.NonlinearIOSystem], labels: Labels
+) -> list[ct.NonlinearIOSystem]:
+    """Copies that later changes to the originals do not reach, with checked matrices."""
+    copies = []
+    for i, mode in enumerate(modes):
+        if isinstance(mode, ct.StateSpace):
+            matrices = [
                 check.array(getattr(mode, letter), f"modes: {letter} of mode {i}")
-                for i, mode in enumerate(modes)
+                for letter in "ABCD"
             ]
-        )
-        stacks.append(stack.take(order, axis=2) if letter in "BD" else stack)
-        stacks[-1].flags.writeable = False
-    return Matrices(*stacks)
+            twin = _state_space(matrices, mode.name, labels)
+            for letter in "ABCD":
+                getattr(twin, letter).flags.writeable = False
+        else:
+            twin = copy(mode)
+            twin.params = dict(mode.params)
+        copies.append(twin)
+    return copies
 
 
-def linear_modes(
-    matrices: list[tuple[Array, ...]], labels: Labels, names: list[str]
-) -> list[ct.StateSpace]:
-    """Systems whose matrices are read-only."""
-    modes = [
-        ct.StateSpace(*abcd, 0, name=name, remove_useless_states=False, **labels)
-        for abcd, name in zip(matrices, names, strict=True)
+def packed(modes: list[ct.NonlinearIOSystem]) -> list[Any]:
+    """A ct.StateSpace holds lambdas, which do not pickle, so each becomes a tuple."""
+    labels = shared_labels(modes)
+    return [
+        ((mode.A, mode.B, mode.C, mode.D), mode.name, labels)
+        if isinstance(mode, ct.StateSpace)
+        else mode
+        for mode in modes
     ]
-    for mode in modes:
-        for letter in "ABCD":
-            getattr(mode, letter).flags.writeable = False
-    return modes
 
 
-def matrices_of(modes: list[ct.StateSpace]) -> list[tuple[Array, ...]]:
-    """(A, B, C, D) for each mode."""
-    return [(mode.A, mode.B, mode.C, mode.D) for mode in modes]
+def unpacked(modes: list[Any]) -> list[ct.NonlinearIOSystem]:
+    return [_state_space(*mode) if isinstance(mode, tuple) else mode for mode in modes]
+
+
+def _state_space(matrices: Sequence[Array], name: str, labels: Labels) -> ct.StateSpace:
+    return ct.StateSpace(*matrices, 0, name=name, remove_useless_states=False, **labels)

@@ -1,15 +1,17 @@
 """A system as the other layers compute with it: stacked arrays, and its law's parts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base import Array, Indices
-from .._engine import Dynamics
+from .._engine import Builder, Dynamics, Model, Op, Slots, ops
 from .laws import Law, LawParts, law_parts
+from .nonlinear import NonlinearModes
 
 
 class Labels(TypedDict):
@@ -35,9 +37,12 @@ class SystemParts:
 
     dx/dt = A[i] x + B[i] u + Bw[i] w + offsets[i]
         y = C[i] x + D[i] u + Dw[i] w + output_offsets[i].
+
+    Nonlinear modes have functions in place of the matrices, and to ask for those is a
+    TypeError that names `linearize`.
     """
 
-    linear: Matrices
+    modes: Matrices | NonlinearModes
     offsets: Array  # (mode, state)
     output_offsets: Array  # (mode, output)
     delays: Array  # (command,)
@@ -45,6 +50,16 @@ class SystemParts:
     law: Law  # `OneMode` if the system has none
     labels: Labels  # its inputs are the commands
     disturbances: list[str]
+
+    @property
+    def is_linear(self) -> bool:
+        return isinstance(self.modes, Matrices)
+
+    @property
+    def linear(self) -> Matrices:
+        if not isinstance(self.modes, Matrices):
+            raise nonlinear_refusal("system")
+        return self.modes
 
     @property
     def A(self) -> Array:
@@ -91,56 +106,162 @@ class SystemParts:
         return self.labels["inputs"] + self.disturbances
 
     @cached_property
+    def _linear_output_maps(self) -> Array:
+        return np.concatenate(
+            [self.C, self.linear.D, self.output_offsets[..., None]], axis=2
+        )
+
+    @property
+    def output_maps(self) -> Array | None:
+        """(mode, output, state and all inputs and 1), unless the outputs are nonlinear."""
+        if isinstance(self.modes, Matrices):
+            return self._linear_output_maps
+        if (maps := self.modes.traces.output_maps) is not None:
+            maps = maps.copy()
+            maps[..., -1] += self.output_offsets
+        return maps
+
+    @property
     def feeds_through(self) -> bool:
-        """Whether the outputs depend on any input directly."""
-        return bool(self.linear.D.any())
+        """Whether the outputs may depend on any input directly."""
+        if isinstance(self.modes, Matrices):
+            return bool(self.modes.D.any())
+        return self.modes.traces.feeds_through
 
     @property
     def outputs_switch(self) -> bool:
-        """Whether the modes differ in their outputs."""
-        terms = self.C, self.linear.D, self.output_offsets
-        return any((each != each[0]).any() for each in terms)
+        """Whether the modes may differ in their outputs."""
+        maps = self.output_maps
+        return self.law.nmodes > 1 if maps is None else bool((maps != maps[0]).any())
+
+    @property
+    def reads_time(self) -> bool:
+        """Whether the modes may change with time."""
+        return not isinstance(self.modes, Matrices) and self.modes.traces.reads_time
 
     def puts_out_state(self, output: int, state: int) -> bool:
-        """Whether an output is just one of the states, in every mode."""
-        others = self.linear.D[:, output].any() or self.output_offsets[:, output].any()
-        return not others and bool(
-            (self.C[:, output] == np.eye(self.C.shape[2])[state]).all()
+        """Whether an output is known to be just one of the states, in every mode."""
+        if (maps := self.output_maps) is not None:
+            return bool((maps[:, output] == np.eye(maps.shape[2])[state]).all())
+        assert isinstance(self.modes, NonlinearModes)
+        shifted = self.output_offsets[:, output].any()
+        return not shifted and self.modes.traces.puts_out_state(output, state)
+
+    def rates(self, mode: int, x: Array, inputs: Array, time: float = 0.0) -> Array:
+        """dx/dt at one point, under all the inputs."""
+        if isinstance(self.modes, Matrices):
+            own = self.modes.A[mode] @ x + self.modes.B[mode] @ inputs
+        else:
+            own = self.modes.traces.rates[mode](np.concatenate([[time], x, inputs]))
+        return own + self.offsets[mode]
+
+    def outputs(self, modes: Indices, points: Array, times: ArrayLike = 0.0) -> Array:
+        """A row for each row of the state, followed by all inputs if they feed through."""
+        maps, width = self.output_maps, points.shape[1]
+        if maps is not None:
+            y = per_mode_product(maps[..., :width], modes, points)
+            return y + maps[modes, :, -1] if maps[..., -1].any() else y
+        assert isinstance(self.modes, NonlinearModes)
+        functions = self.modes.traces.outputs
+        rows = np.zeros((len(points), 1 + self.offsets.shape[1] + len(self.all_inputs)))
+        rows[:, 0], rows[:, 1 : 1 + width] = times, points
+        y = self.output_offsets[modes]
+        for k, mode in enumerate(modes.tolist()):
+            y[k] += functions[mode].sample(rows[k])
+        return y
+
+    def sensing(self, outs: Slots, mode: Slots, x: Slots, inputs: Slots, dt: float) -> Op:
+        """The operation that finds the outputs."""
+        if (maps := self.output_maps) is not None:
+            return ops.affine(
+                outs, (maps[..., :-1], x + inputs), offset=maps[..., -1], mode=mode
+            )
+        return ops.observe(
+            Model(self._kept("sensor", self._sensor), dt), outs, mode + x, inputs
         )
 
-    def rates(self, mode: int, x: Array, inputs: Array) -> Array:
-        """dx/dt at one point, under all the inputs."""
-        return self.A[mode] @ x + self.linear.B[mode] @ inputs + self.offsets[mode]
-
-    def outputs(self, modes: Indices, points: Array) -> Array:
-        """A row for each row of the state, followed by all inputs if they feed through."""
-        gains = np.concatenate([self.C, self.linear.D], axis=2)[..., : points.shape[1]]
-        y = per_mode_product(gains, modes, points)
-        return y + self.output_offsets[modes] if self.output_offsets.any() else y
-
-    @cached_property
+    @property
     def dynamics(self) -> Dynamics:
         """The modes under the law as the engine takes them, with the commands as inputs."""
-        return self.driven_through(np.eye(len(self.all_inputs), len(self.delays)))
+        sizes = len(self.all_inputs), len(self.delays)
+        return self._kept("commanded", lambda: self.driven_through(np.eye(*sizes)))
 
-    @cached_property
+    @property
     def disturbed(self) -> Dynamics:
         """The same with all the inputs."""
         if not self.disturbances:
             return self.dynamics
-        return self.driven_through(np.eye(len(self.all_inputs)))
+        return self._kept(
+            "disturbed", lambda: self.driven_through(np.eye(len(self.all_inputs)))
+        )
 
     def driven_through(self, mixing: Array) -> Dynamics:
         """The same with inputs v, where all the system's own are mixing @ v."""
-        return self.switching.dynamics(self.A, self.linear.B @ mixing, self.offsets)
+        if isinstance(self.modes, Matrices):
+            return self.switching.dynamics(self.A, self.linear.B @ mixing, self.offsets)
+        rates = self.modes.traces.rates
+        is_plain = np.array_equal(mixing, np.eye(len(mixing)))
+
+        def field(
+            builder: Builder, mode: int, time: int, x: Slots, v: Slots
+        ) -> tuple[Slots, Slots]:
+            inputs = v if is_plain else builder.affine(mixing, v)
+            return rates[mode].emit(builder, (time, *x, *inputs)), ()
+
+        return replace(self._blank(mixing.shape[1]), field=field)
 
     def with_constants(self, inputs: Sequence[int]) -> Dynamics:
         """`dynamics` with more states, which stay constant and add to these inputs."""
         if not inputs:
             return self.dynamics
+        assert self.is_linear or list(inputs) == list(range(len(self.delays)))
         added = self.driven_through(np.eye(len(self.all_inputs))[:, inputs])
         extended = added.driven_by(np.zeros((len(inputs), len(inputs))))
-        return replace(extended, B=np.pad(self.B, ((0, 0), (0, len(inputs)), (0, 0))))
+        return replace(
+            extended, B=np.pad(self.dynamics.B, ((0, 0), (0, len(inputs)), (0, 0)))
+        )
+
+    def _sensor(self) -> Dynamics:
+        """Nonlinear outputs, apart from the flow so that their corners do not stop it."""
+        assert isinstance(self.modes, NonlinearModes)
+        outputs, offsets = self.modes.traces.outputs, self.output_offsets
+
+        def field(
+            builder: Builder, mode: int, time: int, x: Slots, u: Slots
+        ) -> tuple[Slots, Slots]:
+            y = outputs[mode].emit(builder, (time, *x, *u))
+            return builder.constant(np.zeros(len(x))), builder.affine(
+                np.eye(len(y)), y, offsets[mode]
+            )
+
+        return replace(self._blank(len(self.all_inputs)), field=field)
+
+    def _blank(self, ninputs: int) -> Dynamics:
+        """The law and the offsets, to which a field is added."""
+        count, n = self.offsets.shape
+        return self.switching.dynamics(
+            np.zeros((count, n, n)), np.zeros((count, n, ninputs)), self.offsets
+        )
+
+    @cached_property
+    def _linear_flows(self) -> dict[str, Dynamics]:
+        return {}
+
+    def _kept(self, name: str, make: Callable[[], Dynamics]) -> Dynamics:
+        """Made once, or again when something that a nonlinear mode reads has changed."""
+        modes = self.modes
+        flows = self._linear_flows if isinstance(modes, Matrices) else modes.traces.flows
+        if name not in flows:
+            flows[name] = make()
+        return flows[name]
+
+
+def nonlinear_refusal(name: str) -> TypeError:
+    """What to raise where only a linear system will do."""
+    return TypeError(
+        f"{name} must be linear here, got nonlinear modes, which only a true plant may "
+        f"have; use {name}.linearize(state, inputs)"
+    )
 
 
 def per_mode_product(matrices: Array, modes: Indices, rows: Array) -> Array:

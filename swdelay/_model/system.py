@@ -1,4 +1,4 @@
-"""The plant: linear modes, a switching law and an input delay."""
+"""The plant: its modes, a switching law and an input delay."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -15,8 +15,18 @@ from .._linear import DelaySystem
 from .disturbances import read_disturbances
 from .iosystem import PlantIOSystem, SampledPlant
 from .laws import Law, OneMode
-from .modes import linear_modes, matrices_of, shared_labels, stacked, state_spaces
-from .parts import SystemParts
+from .linearization import read_points, tangents
+from .modes import (
+    are_linear,
+    own_copies,
+    packed,
+    read_modes,
+    shared_labels,
+    stacked,
+    unpacked,
+)
+from .nonlinear import NonlinearModes
+from .parts import SystemParts, nonlinear_refusal
 from .python_control import PythonControlSystem, delays_taken_out
 
 
@@ -27,11 +37,12 @@ class SwitchedSystem(Frozen, PythonControlSystem):
 
     Parameters
     ----------
-    modes : list of control.StateSpace
+    modes : list of control.StateSpace or control.NonlinearIOSystem
         Continuous-time, with equal sizes and the same state coordinates. A single mode
         needs no list and may be a transfer function or matrix, or a plain gain with
         no states. A transfer function's states are not its outputs, so to start one
-        away from rest, write it with ``ct.ss(A, B, C, D)``.
+        away from rest, write it with ``ct.ss(A, B, C, D)``. With a ``ct.nlsys`` among
+        them the system is a true plant only; `linearize` gives a controller's model.
     law : switching law, optional
         For example `MaxQuadratic` or `Threshold`. One mode needs none.
     delay : float or (input,) array
@@ -64,7 +75,7 @@ class SwitchedSystem(Frozen, PythonControlSystem):
     (2, 2.0)
     """
 
-    modes: tuple[ct.StateSpace, ...]
+    modes: tuple[ct.NonlinearIOSystem, ...]  # each a ct.StateSpace, if it is linear
     law: Law | None
     delay: Any  # a float, or an array if the inputs' delays differ
     output_delay: float
@@ -80,7 +91,7 @@ class SwitchedSystem(Frozen, PythonControlSystem):
 
     def __init__(
         self,
-        modes: Sequence[ct.StateSpace] | ct.LTI,
+        modes: Sequence[ct.NonlinearIOSystem] | ct.InputOutputSystem,
         law: Law | None = None,
         delay: ArrayLike = 0,
         *,
@@ -91,7 +102,7 @@ class SwitchedSystem(Frozen, PythonControlSystem):
         output_offsets: ArrayLike | None = None,
     ) -> None:
         modes, delay = delays_taken_out(modes, delay, disturbances)
-        listed = state_spaces(modes)
+        listed = read_modes(modes)
         count, first, labels = len(listed), listed[0], shared_labels(listed)
         _check_law(law, count, first.nstates)
         if name is not None:
@@ -99,8 +110,9 @@ class SwitchedSystem(Frozen, PythonControlSystem):
         inputs = labels["inputs"]
         disturbing = read_disturbances(disturbances, inputs)
         commands = [k for k in range(len(inputs)) if k not in disturbing]
+        copies, order = own_copies(listed, labels), commands + disturbing
         parts = SystemParts(
-            stacked(listed, commands + disturbing),
+            stacked(copies, order) if are_linear(copies) else NonlinearModes(copies, order),
             _read_offsets(offsets, count, first.nstates, "offsets"),
             _read_offsets(output_offsets, count, first.noutputs, "output_offsets"),
             _read_delays(delay, len(commands)),
@@ -109,10 +121,9 @@ class SwitchedSystem(Frozen, PythonControlSystem):
             labels | {"inputs": [inputs[k] for k in commands]},
             [inputs[k] for k in disturbing],
         )
-        names = [mode.name for mode in listed]
         self._set(
             _parts=parts,
-            modes=tuple(linear_modes(matrices_of(listed), labels, names)),
+            modes=tuple(copies),
             law=law,
             delay=parts.delays if np.ptp(parts.delays) else float(parts.delays[0]),
             offsets=parts.offsets,
@@ -160,14 +171,35 @@ class SwitchedSystem(Frozen, PythonControlSystem):
         plant = SampledPlant(self._parts, check.number(dt, "dt", positive=True))
         return PlantIOSystem(plant, self.name if name is None else name)
 
-    # The old paths, until their last readers have moved to `system_parts`.
-    _A, _labels, _round_trips, _dynamics = (
-        property(lambda self, name=name: getattr(self._parts, name))
-        for name in ("A", "labels", "round_trips", "dynamics")
-    )
+    def linearize(self, state: ArrayLike, inputs: Any = 0) -> "SwitchedSystem":
+        """The affine system that matches this one near a point: a controller's model.
 
-    def _matrices(self) -> list[tuple[Array, ...]]:
-        return self._parts.matrices
+        It has the same law, delays, names and units. The origin is not moved: the constant
+        terms go into `offsets` and `output_offsets`, so the point need not be one of rest.
+
+        Parameters
+        ----------
+        state : (state,) or (mode, state) array
+            One point, or one for each mode.
+        inputs : (input,) or (mode, input) array, or dict
+            Likewise. A dict gives commands and disturbances by name; the others are zero.
+
+        Examples
+        --------
+        >>> drag = ct.nlsys(lambda t, x, u, params: u - x**2, states=1, inputs=1)
+        >>> model = sd.SwitchedSystem(drag, delay=0.7).linearize(state=3, inputs=9)
+        >>> model.modes[0].A, model.offsets
+        (array([[-6.]]), array([[9.]]))
+        """
+        parts = self._parts
+        points = read_points(parts, state, inputs)
+        if not isinstance(parts.modes, NonlinearModes):
+            return self
+        labels = shared_labels(list(self.modes))
+        return self.replace(**tangents(parts, parts.modes, points, labels))
+
+    # The old path, until its last reader has moved to `system_parts`.
+    _dynamics = property(lambda self: self._parts.dynamics)
 
     def _arguments(self) -> dict[str, Any]:
         names = "modes", "law", "delay", "offsets", "name", "output_delay"
@@ -175,16 +207,16 @@ class SwitchedSystem(Frozen, PythonControlSystem):
         return {name: getattr(self, name) for name in names + more}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A ct.StateSpace holds lambdas, which do not pickle.
         arguments = self._arguments()
-        modes = list(arguments.pop("modes"))
-        plain = matrices_of(modes), shared_labels(modes), [mode.name for mode in modes]
-        return partial(_rebuild, **arguments), plain
+        modes = packed(list(arguments.pop("modes")))
+        return partial(_rebuild, **arguments), (modes,)
 
     def __repr__(self) -> str:
         name = f" {self.name!r}" if self.name else ""
         delay = self.delay.tolist() if np.ndim(self.delay) else f"{self.delay:g}"
         late = f", output_delay={self.output_delay:g}" if self.output_delay else ""
+        if not self._parts.is_linear:
+            name += ", nonlinear"
         if self.disturbances:
             late += f", disturbances={list(self.disturbances)}"
         return (
@@ -198,12 +230,14 @@ def system_parts(system: SwitchedSystem) -> SystemParts:
     return system._parts
 
 
-def check_system(value: Any, name: str = "system") -> None:
-    """Refuse anything but a SwitchedSystem."""
+def check_system(value: Any, name: str = "system", *, nonlinear: bool = False) -> None:
+    """Refuse anything but a SwitchedSystem, and one that is `nonlinear` unless allowed."""
     mend = "wrap the modes as SwitchedSystem(modes, law, delay)"
     if isinstance(value, DelaySystem):
         mend = "make it one with SwitchedSystem(G)"
     check.instance(value, SwitchedSystem, name, mend)
+    if not (nonlinear or value._parts.is_linear):
+        raise nonlinear_refusal(name)
 
 
 def check_one_delay(system: SwitchedSystem, who: str, mend: str = "") -> None:
@@ -258,8 +292,8 @@ def starting_point(
     return x, system._parts.switching.select(x, mode)
 
 
-def _rebuild(*modes: Any, **arguments: Any) -> SwitchedSystem:
-    return SwitchedSystem(linear_modes(*modes), **arguments)
+def _rebuild(modes: list[Any], **arguments: Any) -> SwitchedSystem:
+    return SwitchedSystem(unpacked(modes), **arguments)
 
 
 def _check_law(law: Any, nmodes: int, nstates: int) -> None:

@@ -87,7 +87,7 @@ def closed_loop_response(
     >>> len(sd.closed_loop_response(system, controller, 10, [2, -1]).switch_times)
     13
     """
-    check_system(system)
+    check_system(system, nonlinear=True)
     check_controller(controller, system)
     check.choice(bumpless, (False, True), "bumpless")
     dt, m, interface = controller.dt, system.ninputs, interface_of(controller)

@@ -65,10 +65,8 @@ class Sensors:
         self._truth = ops.MODE + recording.x
         if not state:
             self._truth = ops.MODE + self._plan.signal(system.noutputs)
-            parts = system_parts(system)
-            terms = (parts.C, recording.x), (parts.linear.D, felt)
-            outputs = ops.affine(
-                self._truth[1:], *terms, offset=parts.output_offsets, mode=ops.MODE
+            outputs = system_parts(system).sensing(
+                self._truth[1:], ops.MODE, recording.x, felt, statement.transit.dt
             )
             self._sense = ops.blame("the outputs", [outputs])
         self._reading = self._plan.signal(len(self._truth)) if self._delay else self._truth

@@ -65,7 +65,7 @@ def open_loop_response(
     >>> sd.open_loop_response(integrator, [0, 1, 2], 1, 0).outputs.tolist()
     [0.0, 0.5, 1.5]
     """
-    check_system(system)
+    check_system(system, nonlinear=True)
     times = signals.time_points(timepts, None)
     x, mode = starting_point(system, initial_state, initial_mode, "initial_")
     given = signals.sample(inputs, system.ninputs, times, "inputs", "time point")

@@ -95,12 +95,13 @@ class Recording:
         for start in range(0, len(rows), _CHUNK):
             part = slice(start, min(start + _CHUNK, len(rows)))
             modes[part] = then = switching.modes_over(self.elapsed[part])
+            when = self.elapsed[part]
             if late is not None:
-                then = switching.modes_over(late[part])
+                then = switching.modes_over(when := late[part])
             points = read[part, : len(sensed)]
             if mixing is not None and parts.feeds_through:
                 points = np.c_[points[:, : len(x)], points[:, len(x) :] @ mixing.T]
-            outputs[part] = parts.outputs(then, points)
+            outputs[part] = parts.outputs(then, points, self.times[0] + when)
         done = slice(len(rows))
         fields.setdefault("commands", None)
         run = Run(

@@ -171,6 +171,7 @@ def test_a_measured_disturbance_is_predicted_and_cancelled(controller):
 @given(st.integers(0, 10**6), st.booleans())
 def test_each_command_is_aimed_at_its_own_arrival(seed, observed):
     system, gains = sd.reference_example(delay=0.23)
+    system = system.replace(law=sd.Threshold([1, 0], 0.1, hysteresis=0.02))
     rng, start, ticks = np.random.default_rng(seed), [0.5, -0.3], 0.05 * np.arange(60)
     extra = rng.uniform(-0.2, 0.2, 60) * rng.choice([0, 0.1, 1], 60)
     extra[rng.random(60) < 0.1] = np.inf

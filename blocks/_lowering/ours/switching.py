@@ -7,7 +7,15 @@ import numpy as np
 
 from swdelay._base import Array
 from swdelay._engine import NONE, Cells, Region, Slots, ops
-from swdelay._model import FunctionLaw, Law, SystemParts, law_parts, system_parts
+from swdelay._model import (
+    FunctionLaw,
+    Law,
+    ModeFunction,
+    NonlinearModes,
+    SystemParts,
+    law_parts,
+    system_parts,
+)
 
 from ...gainscheduler import GainScheduler
 from ...modeselector import ModeSelector
@@ -26,7 +34,12 @@ def plant(net: Net, block: SwitchedPlant) -> Iterator[None]:
         if system.nmodes > 1:
             mode = net.choice(cells_of_law(parts.law, len(x)), x)
         net.put(1, mode)
-        _put_outputs(net, parts, x, mode)
+        if parts.feeds_through:  # a stand-in, until the inputs are known
+            net.put(2, net.constant(np.zeros(system.noutputs)))
+        else:
+            _put_outputs(
+                net, parts, x + net.constant(np.zeros(len(parts.all_inputs))), mode
+            )
     yield
     point = x + net.input(0, system.ninputs, "u")
     if parts.disturbances:
@@ -35,17 +48,52 @@ def plant(net: Net, block: SwitchedPlant) -> Iterator[None]:
         mode = net.input(1, 1, "mode")
     elif parts.feeds_through:
         _put_outputs(net, parts, point, mode)
-    field = np.concatenate([parts.A, parts.linear.B], axis=2)
-    net.flows(x, net.affine(field, point, parts.offsets, mode))
+    if isinstance(parts.modes, NonlinearModes):
+        rates = _picked(net, parts.modes.traces.rates, point, parts.offsets, mode)
+    else:
+        field = np.concatenate([parts.A, parts.linear.B], axis=2)
+        rates = net.affine(field, point, parts.offsets, mode)
+    net.flows(x, rates)
 
 
 def _put_outputs(net: Net, parts: SystemParts, point: Slots, mode: Slots) -> None:
     """In a slide, y goes with the mode that is put out, as in `closed_loop_response`."""
-    maps = np.concatenate([parts.C, parts.linear.D], axis=2)[..., : len(point)]
-    y = net.affine(maps, point, parts.output_offsets, mode)
-    maps = np.concatenate([maps, parts.output_offsets[..., None]], axis=2)
-    net.unaveraged.update(compress(y, (maps != maps[0]).any(axis=(0, 2))))
+    maps = parts.output_maps
+    if isinstance(parts.modes, NonlinearModes):
+        net.border.rely_on(net.block, "_users_objects")
+    if isinstance(parts.modes, NonlinearModes) and (
+        maps is None or net.block in net.border.live
+    ):
+        y = _picked(net, parts.modes.traces.outputs, point, parts.output_offsets, mode)
+        net.unaveraged.update(y if parts.outputs_switch else ())
+    else:
+        assert maps is not None
+        y = net.affine(maps[..., :-1], point, maps[..., -1], mode)
+        net.unaveraged.update(compress(y, (maps != maps[0]).any(axis=(0, 2))))
     net.put(2, y)
+
+
+def _picked(
+    net: Net, functions: list[ModeFunction], point: Slots, offsets: Array, mode: Slots
+) -> Slots:
+    """The result of the present mode's function, plus its offset."""
+    epoch, results = net.border.rely_on(net.block, "_users_objects"), []
+    timed = epoch or any(each.python.reads(0) for each in functions)
+    time = net.polynomial(np.array([[0.0], [1.0]]), 1.0)[:1] if timed else net.constant(0)
+    count, size = offsets.shape
+    for each in functions:
+        if epoch:  # no trace stays true
+            net.border.obstacles[net.block] = "reads something that changes during the run"
+            sample = each.sample
+            results += net.sample(
+                lambda v, sample=sample: sample(v[:-1]), time + point + epoch, size
+            )
+        else:
+            if each.python.obstacle:
+                net.border.obstacles[net.block] = each.python.obstacle
+            results += each.emit(net, time + point)
+    picks = np.eye(count * size).reshape(count, size, count * size)
+    return net.affine(picks, tuple(results), offsets, mode)
 
 
 @lowers(GainScheduler)
