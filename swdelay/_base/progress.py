@@ -2,6 +2,7 @@
 
 import sys
 from contextvars import ContextVar
+from importlib import import_module
 from threading import Event
 from time import monotonic
 from typing import Any
@@ -13,9 +14,34 @@ PATIENCE = 2.0  # seconds
 interrupted: ContextVar[Event | None] = ContextVar("interrupted", default=None)
 
 
+class _NotebookLine:
+    """A stream that shows its latest line in a notebook, and leaves nothing once blank.
+
+    A bar on a notebook's stderr would leave an empty red box.
+    """
+
+    def __init__(self) -> None:
+        self._output = import_module("IPython.display").display(
+            {}, raw=True, display_id=True
+        )
+
+    def write(self, text: str) -> None:
+        if text.strip("\r"):
+            self._output.update(
+                {"text/plain": text.strip()} if text.strip() else {}, raw=True
+            )
+
+    def flush(self) -> None:
+        """Each line has been sent already."""
+
+
+def _is_notebook(stream: Any) -> bool:
+    return any(kind.__module__.startswith("ipykernel.") for kind in type(stream).__mro__)
+
+
 def _is_watched(stream: Any) -> bool:
     """Whether a stream is a terminal or a notebook's, where a bar redraws in place."""
-    if any(kind.__module__.startswith("ipykernel.") for kind in type(stream).__mro__):
+    if _is_notebook(stream):
         return True
     try:
         return bool(stream.isatty())
@@ -55,6 +81,8 @@ class Progress:
         elif monotonic() - self._start >= PATIENCE:
             from tqdm import tqdm  # most jobs end before they need it
 
+            if _is_notebook(sys.stderr):
+                self._options |= {"file": _NotebookLine(), "position": 0, "ncols": 80}
             self._bar = tqdm(initial=done, leave=False, **self._options)
 
     def __enter__(self) -> "Progress":
