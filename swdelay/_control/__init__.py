@@ -19,6 +19,7 @@ from .smith import SmithPredictor
 from .state_feedback import PredictorFeedback, StateFeedback
 from .statement import Interface, Setting, Statement
 from .transit import Transit
+from .varying_transit import Variation
 
 # All that the layers above may use.
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "StateFeedback",
     "Statement",
     "Transit",
+    "Variation",
     "check_controller",
     "check_extra_delay",
     "check_method",

@@ -59,9 +59,9 @@ class Controller(Frozen):
         if model is None:
             return Transit(plan, history, np.zeros(history.shape[1]), self.dt)
         fixed = plan, history, system_parts(model).round_trips, self.dt
-        if setting.longest_extra is None:
+        if setting.variation is None:
             return Transit(*fixed)
-        return VaryingTransit(*fixed, extra, setting.longest_extra, setting.schedule)
+        return VaryingTransit(*fixed, extra, setting.variation)
 
     def _write(self, statement: Statement) -> None:
         """Add what finds the command, and what follows once that is in transit."""

@@ -13,7 +13,7 @@ from .._base import checks as check
 from .._engine import TIME_ROUNDING, LoopDriver, Plan, Slots, Stopped
 from .statement import Interface, Ports, Setting, Stated
 from .transit import ring_rows
-from .varying_transit import VaryingTransit
+from .varying_transit import Variation, VaryingTransit
 
 
 def _span(slots: Slots) -> slice:
@@ -87,6 +87,7 @@ class RunningController:
         self._lay_out(setting._replace(loses_readings=True))
         self._started = self._pending = False  # pending: the command is yet to be taken in
         self._aim, self._ticks_at_aim = b"", 0
+        self._repeats = 0  # of the extra delay
 
     def _lay_out(self, setting: Setting) -> None:
         plan = Plan()
@@ -110,11 +111,11 @@ class RunningController:
 
     def _setting(self) -> Setting:
         """One that starts from the commands that are now in transit."""
-        transit, schedule = self._statement.transit, None
-        if isinstance(transit, VaryingTransit):
-            schedule = ring_rows(self._driver, transit.schedule)
-        history = ring_rows(self._driver, transit.ring)
-        return self._statement.setting._replace(history=history, schedule=schedule)
+        transit, setting = self._statement.transit, self._statement.setting
+        if isinstance(transit, VaryingTransit) and setting.variation:
+            rows = ring_rows(self._driver, transit.schedule)
+            setting = setting._replace(variation=setting.variation._replace(schedule=rows))
+        return setting._replace(history=ring_rows(self._driver, transit.ring))
 
     def _change(self, setting: Setting) -> None:
         """Go on under another setting. Before the first step, a model starts from it."""
@@ -124,6 +125,10 @@ class RunningController:
             new, signals = self._statement, self._driver.signals
             before, after = (sum(s.ports, s.begun + s.last_known) for s in (old, new))
             signals.put(after, values.take(before))
+            if isinstance(old.transit, VaryingTransit) and isinstance(
+                new.transit, VaryingTransit
+            ):
+                signals.put(new.transit.ticks, values.take(old.transit.ticks))
             for name, slot in new.memory.items():
                 signals[slot] = values[old.memory[name]]
 
@@ -205,8 +210,8 @@ class RunningController:
             self._take_in(applied)
         elif applied is not None:
             self._mend_last_command(applied)
-        if extra and interface.model:
-            self._make_room(extra)
+        if interface.model and (extra or statement.setting.variation):
+            self._expect(extra)
         self._ports.extra_delay[0] = extra
         if disturbance is not None:
             self._ports.disturbance[:] = measured
@@ -217,16 +222,28 @@ class RunningController:
     def _mend_last_command(self, applied: Array) -> None:
         setting = self._setting()
         setting.history[-1] = applied
-        if setting.schedule is not None and self._ports.extra_delay[0] < inf:
-            setting.schedule[-1, 1:] = applied
+        schedule = setting.variation.schedule if setting.variation else None
+        if schedule is not None and self._ports.extra_delay[0] < inf:
+            schedule[-1, 1:] = applied
         self._change(setting)
 
-    def _make_room(self, extra: float) -> None:
-        """Keep enough past commands for one that is this late."""
-        longest = self._statement.setting.longest_extra
-        if longest is None or longest < extra < inf:
-            room = 1.5 * extra if 0 < extra < inf else 0.0  # to spare, so that this is rare
-            self._change(self._setting()._replace(longest_extra=room))
+    def _expect(self, extra: float) -> None:
+        """Keep enough past commands for this delay, and take it as usual once it stays."""
+        transit, known = self._statement.transit, self._statement.setting.variation
+        self._repeats = self._repeats + 1 if extra == self._ports.extra_delay[0] else 0
+        finite = extra if extra < inf else 0.0
+        room = 1.5 * max(finite, 0)  # to spare, so that this is rare
+        if known is None:
+            self._change(self._setting()._replace(variation=Variation(room, finite)))
+            return
+        assert isinstance(transit, VaryingTransit)
+        stays = self._repeats == len(transit.schedule.first) and finite != known.usual
+        if stays or finite > known.longest:
+            rows = ring_rows(self._driver, transit.schedule)
+            wanted = Variation(
+                max(room, known.longest), finite if stays else known.usual, rows
+            )
+            self._change(self._setting()._replace(variation=wanted))
 
     def _command(self, x: Any, mode: Any, reference: Any, feedforward: Any) -> Array:
         ports, statement = self._ports, self._statement

@@ -119,7 +119,7 @@ class SmithPredictor(OutputFeedback):
         plan, w, dynamics = transit.plan, ports.disturbance, self._dynamics
         flow = Model(dynamics.kept_in(statement.setting.mode), self.dt)
         # News of a disturbance or of a delay changes the future: it is then found afresh.
-        has_news = bool(w) or statement.setting.longest_extra is not None
+        has_news = bool(w) or statement.setting.variation is not None
         afresh = has_news and not np.ptp(model.delays)
         late = plan.constant(np.r_[NONE, self.initial_state])
         start = self.initial_state if afresh else self._head_start(transit)

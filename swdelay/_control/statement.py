@@ -12,6 +12,7 @@ from .._base import Array
 from .._engine import Op, Plan, Slots, ops
 from .._model import SwitchedSystem
 from .transit import Transit
+from .varying_transit import Variation
 
 
 class Setting(NamedTuple):
@@ -21,8 +22,7 @@ class Setting(NamedTuple):
     mode: int | None = None  # to be kept, whatever the law says
     bumpless: bool = False
     loses_readings: bool = False  # if not, the port `missing` is not read
-    longest_extra: float | None = None  # if None, the port `extra_delay` is not read
-    schedule: Array | None = None  # of a `VaryingTransit` that is under way
+    variation: Variation | None = None  # if None, the port `extra_delay` is not read
 
 
 class Ports(NamedTuple):

@@ -1,11 +1,13 @@
 """Commands in transit whose delays vary, and are known when they are sent.
 
-The schedule is a ring with a row for each recent command: when it starts to act, counted
-from the tick that is being decided, and the command. One that is overtaken starts when its
-overtaker does, so it acts for no time. A model is carried through the rows one by one.
+The schedule is a ring with a row for each recent command: when it starts to act, and the
+command. One that is overtaken starts when its overtaker does, so it acts for no time. A
+model is carried through the rows one by one. But while every command in the ring has had
+the same, usual delay, a plain `Transit` serves, whose predictions can jump.
 """
 
 from math import ceil, inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +17,16 @@ from .._engine import TIME_ROUNDING, Dynamics, Model, Op, Plan, Rows, Slots, ops
 from .transit import Transit
 
 
+class Variation(NamedTuple):
+    """What is known in advance of the extra delay."""
+
+    longest: float
+    usual: float
+    schedule: Array | None = None  # of a transit that is under way
+
+
 class VaryingTransit(Transit):
-    """Each command is later by the signal `extra`: at most `longest`, or inf if lost."""
+    """Each command is later by the signal `extra`, which is inf if it is lost."""
 
     def __init__(
         self,
@@ -25,8 +35,7 @@ class VaryingTransit(Transit):
         delays: Array,
         dt: float,
         extra: Slots,
-        longest: float,
-        schedule: Array | None = None,
+        variation: Variation,
     ) -> None:
         if np.ptp(delays):
             raise ValueError(
@@ -34,29 +43,36 @@ class VaryingTransit(Transit):
                 "jitter, of which the controller is not told"
             )
         super().__init__(plan, history, delays, dt)
-        self._delay, self._extra = float(delays[0]), extra
-        span = (self._delay + max(longest, 0)) / dt
+        self._delay, self._extra, self._is_read = float(delays[0]), extra, False
+        span = (self._delay + max(variation.longest, 0)) / dt
         mend = "use a longer dt"
         check.at_most(span, check.MAX_DELAY_SAMPLES, "samples in extra_delay", mend)
-        if schedule is None:
+        rows = variation.schedule
+        if rows is None:
             ages = np.arange(len(self.ring.first), 0, -1)
-            schedule = np.c_[self._delay - ages * dt, self.ring.first]
-        spare = max(ceil(span) + 3 - len(schedule), 0)
-        self.schedule = Rows(np.pad(schedule, ((spare, 0), (0, 0)), "edge"))
-        self._is_read = False
+            rows = np.c_[self._delay - ages * dt, self.ring.first]
+        spare = max(ceil(span) + 3 - len(rows), 0)
+        self.schedule = Rows(np.pad(rows, ((spare, 0), (0, 0)), "edge"))
+        self.ticks = plan.signal(1)  # the number of the tick that is being decided
+        self._size = plan.constant(len(self.schedule.first))
+        self._plain = Transit(plan, history, np.maximum(delays + variation.usual, 0), dt)
+        self._usual = plan.constant(variation.usual)
+        self._waiting = plan.constant(len(self.schedule.first))  # ticks, until that serves
 
     def acting(self, outs: Slots) -> list[Op]:
         row, early = self.plan.signal(1 + len(outs)), self.plan.signal(1)
-        slack = TIME_ROUNDING * len(self.schedule.first) ** 2 * self.dt  # of the sums of dt
+        now = (-self.dt * (1 + TIME_ROUNDING), self.ticks)
         keep_if_started = [
-            ops.affine(early, (1, row[:1]), offset=-min(slack, 1e-6 * self.dt)),
+            ops.affine(early, (1, row[:1]), now, offset=-TIME_ROUNDING * self._delay),
             _clip(early, -inf, 0),
             ops.if_different(early, ops.ZERO, [ops.copy(outs, row[1:])]),
         ]
-        return [self._oldest_command(outs), *self._for_each(row, keep_if_started)]
+        by_rows = [self._oldest_command(outs), *self._for_each(row, keep_if_started)]
+        return self._either(self._plain.acting(outs), by_rows)
 
     def follow(self, model: Model, mode_and_state: Slots) -> list[Op]:
-        return self._carry(model, mode_and_state, -self.dt, self.plan.constant(self.dt))
+        by_rows = self._carry(model, mode_and_state, -self.dt, self.plan.constant(self.dt))
+        return self._either(self._plain.follow(model, mode_and_state), by_rows)
 
     def predict(
         self, dynamics: Dynamics, euler: bool, ahead: Slots, now: Slots
@@ -64,45 +80,71 @@ class VaryingTransit(Transit):
         if euler:
             raise ValueError('extra_delay needs method="exact", got method="euler"')
         horizon = self.plan.signal(1)
-        return [
+        by_rows = [
             ops.copy(horizon, self.plan.constant(self._delay)),
             self._unless_lost([ops.affine(horizon, (1, self._extra), offset=self._delay)]),
             ops.copy(ahead, now),
             *self._carry(Model(dynamics, self.dt), ahead, 0.0, horizon),
         ]
+        plainly = self._plain.predict(dynamics, euler, ahead, now)
+        return self._either(plainly, by_rows, this_one_too=True)
 
     def take_in(self, command: Slots, *, keep: bool = False) -> list[Op]:
         steps = super().take_in(command, keep=keep)
         if not (keep or self._is_read):
             return steps
-        plan, count = self.plan, len(self.schedule.first)
-        new, row = plan.signal(1 + len(command)), plan.signal(1 + len(command))
-        start, turns = row[:1], plan.signal(1)
-        sent = [
-            ops.affine(new[:1], (1, self._extra), offset=self._delay),
-            ops.copy(new[1:], command),
-        ]
-        # Each row but the oldest is written again, a tick older and no later than the new.
-        rewrite = [
-            self._recall_row(row, plan.constant(count - 1)),
-            ops.affine(start, (1, start), (-1, new[:1])),
-            _clip(start, -inf, 0),
-            ops.affine(start, (1, start), (1, new[:1]), offset=-self.dt),
+        new, row = self.plan.signal(1 + len(command)), self.plan.signal(1 + len(command))
+        start, lead, turns = row[:1], self.plan.signal(1), self.plan.signal(1)
+        start_no_later = [
+            self._recall_row(row, self._size),
+            ops.affine(lead, (1, new[:1]), (-1, start)),
+            _clip(lead, -inf, 0),
+            ops.if_different(lead, ops.ZERO, [ops.copy(start, new[:1])]),
             ops.remember(self.schedule, row),
             ops.affine(turns, (1, turns), offset=-1),
         ]
+        overtake = [
+            ops.copy(turns, self._size),
+            ops.while_different(turns, ops.ZERO, start_no_later),
+        ]
+        send = [
+            ops.copy(start + new[1:], new[:1] + command),
+            ops.affine(
+                new[:1], (self.dt, self.ticks), (1, self._extra), offset=self._delay
+            ),
+            ops.affine(lead, (1, new[:1]), (-1, start)),
+            _clip(lead, -inf, 0),
+            ops.if_different(lead, ops.ZERO, overtake),
+        ]
         return [
             *steps,
-            self._recall_row(new, plan.constant(1)),  # a lost command repeats the last row
-            self._unless_lost(sent),
-            ops.copy(turns, plan.constant(count - 1)),
-            ops.while_different(turns, ops.ZERO, rewrite),
-            ops.affine(new[:1], (1, new[:1]), offset=-self.dt),
+            *self._plain.take_in(command),
+            self._recall_row(new, self.plan.constant(1)),  # a lost command repeats this row
+            self._unless_lost(send),
             ops.remember(self.schedule, new),
+            ops.affine(self.ticks, (1, self.ticks), offset=1),
+            ops.affine(self._waiting, (1, self._waiting), offset=-1),
+            _clip(self._waiting, 0, inf),
+            ops.if_different(
+                self._extra, self._usual, [ops.copy(self._waiting, self._size)]
+            ),
+        ]
+
+    def _either(
+        self, plainly: list[Op], by_rows: list[Op], *, this_one_too: bool = False
+    ) -> list[Op]:
+        """The first if the commands in the ring have had the usual delay."""
+        these, those, undone = self._waiting, ops.ZERO, self.plan.signal(1)
+        if this_one_too:
+            these, those = these + self._extra, those + self._usual
+        return [
+            ops.copy(undone, self._size),
+            ops.if_different(these, those, [*by_rows, ops.copy(undone, ops.ZERO)]),
+            ops.if_different(undone, ops.ZERO, plainly),
         ]
 
     def _carry(self, model: Model, point: Slots, start: float, span: Slots) -> list[Op]:
-        """Run a model from a time for a span, under the commands as they start to act."""
+        """Run a model for a span from `start` after this tick, as the commands act."""
         plan, m = self.plan, len(self.whole)
         row, u, time, left, step, rest = map(plan.signal, (1 + m, m, 1, 1, 1, 1))
         move = [
@@ -120,7 +162,8 @@ class VaryingTransit(Transit):
         ]
         return [
             self._oldest_command(u),
-            ops.copy(time + left, plan.constant(start) + span),
+            ops.affine(time, (self.dt, self.ticks), offset=start),
+            ops.copy(left, span),
             _clip(left, 0, inf),
             *self._for_each(row, [ops.if_different(left, ops.ZERO, up_to_row)]),
             ops.if_different(left, ops.ZERO, [ops.hold(model, point, u, left)]),
@@ -131,7 +174,7 @@ class VaryingTransit(Transit):
         age, self._is_read = self.plan.signal(1), True
         turn = [self._recall_row(row, age), *body, ops.affine(age, (1, age), offset=-1)]
         return [
-            ops.copy(age, self.plan.constant(len(self.schedule.first))),
+            ops.copy(age, self._size),
             ops.while_different(age, ops.ZERO, turn),
         ]
 
@@ -139,8 +182,7 @@ class VaryingTransit(Transit):
         return ops.recall(self.schedule, row, age * len(row), range(len(row)))
 
     def _oldest_command(self, u: Slots) -> Op:
-        age = self.plan.constant(len(self.schedule.first))
-        return ops.recall(self.schedule, u, age * len(u), range(1, 1 + len(u)))
+        return ops.recall(self.schedule, u, self._size * len(u), range(1, 1 + len(u)))
 
     def _unless_lost(self, body: list[Op]) -> Op:
         return ops.if_different(self._extra, self.plan.constant(inf), body)

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base import Array
 from .._base import checks as check
 from .._control import (
     Controller,
     Setting,
+    Variation,
     check_controller,
     check_extra_delay,
     check_reference,
@@ -110,7 +112,7 @@ def closed_loop_response(
         past,
         bumpless=bool(bumpless),
         loses_readings=bool(lost.any()),
-        longest_extra=told[told < np.inf].max(initial=0) if told.any() else None,
+        variation=_variation(told) if told.any() else None,
     )
     statement = statement_of(controller, plan, setting)
     if lost[0, 0] and statement.needs_first_reading:
@@ -161,3 +163,10 @@ def closed_loop_response(
     labels = system_parts(interface.model or system).labels["states"]
     run = run._replace(dt=dt, tracked=interface.tracked, model_labels=labels)
     return deliver(system, run, failure)
+
+
+def _variation(extra_delays: Array) -> Variation:
+    values, counts = np.unique(extra_delays[extra_delays < np.inf], return_counts=True)
+    return (
+        Variation(values[-1], values[counts.argmax()]) if len(values) else Variation(0, 0)
+    )

@@ -28,10 +28,11 @@ def main():
 
     assert abs(run(true_car()).outputs[-1] - 25) < 1e-3
     jobs = partial(run, model), lambda: run(true_car())  # the second is traced each time
-    linear, nonlinear = seconds(*jobs)
+    linear, nonlinear, steady = seconds(*jobs, partial(run, model, extra_delay=0.1))
     (varying,) = seconds(
         partial(run, model, extra_delay=lambda t: 0.1 * np.sin(t)), repeats=1
     )
     table("A car under a predictor at 1 kHz", "A tick, over that of its linear model")
     row("With its quadratic drag, tracing included", nonlinear / linear)
+    row("Linear, with a known extra delay that stays", steady / linear)
     row("Linear, with a known delay that varies around 700 samples", varying / linear)

@@ -201,6 +201,26 @@ def test_a_constant_extra_delay_is_a_longer_one():
     assert_allclose(told.inputs, built.inputs, atol=1e-9)
 
 
+@pytest.mark.parametrize("D", [0, 0.2])
+def test_delays_that_stay_for_a_while_give_what_restless_ones_do(D):
+    plant = sd.SwitchedSystem(ct.ss(-0.1, 1, 1, D), delay=0.4)
+    observer = sd.design_observer(plant, 1, initial_state=0.5)
+    controller = sd.PredictorFeedback(plant, 1, 0.1, observer=observer)
+    extra = np.repeat([0.25, 0, -0.2, np.inf, 0.25], [60, 50, 50, 2, 39])
+    signals = {"reference": np.sin(np.arange(201) / 9)}
+    steady, restless = (
+        sd.closed_loop_response(plant, controller, 20, extra_delay=each, **signals)
+        for each in (extra, extra - 1e-14 * np.arange(201))
+    )
+    assert_allclose(steady.inputs, restless.inputs, atol=1e-9)
+    running = controller.start()
+    commands = [
+        running.step(y, reference=r, extra_delay=late)[0]
+        for y, r, late in zip(steady.outputs, signals["reference"], extra, strict=True)
+    ]
+    assert_allclose(commands, steady.inputs, atol=1e-9)
+
+
 def _run(controller=None, system=CAR, **options):
     controller = controller or sd.PredictorFeedback(CAR, 900, 0.1)
     return sd.closed_loop_response(system, controller, 1, **options)
