@@ -55,5 +55,5 @@ def test_labs_keeps_a_students_work(tmp_path, capsys):
     notebook, *others = sorted(tmp_path.glob("*.ipynb"))
     notebook.write_text("mine")
     main(["labs", str(tmp_path)])
-    assert notebook.read_text() == "mine" and len(others) == 5
+    assert notebook.read_text() == "mine" and len(others) == 6
     assert f"kept  {notebook}" in capsys.readouterr().out

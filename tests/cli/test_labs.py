@@ -162,6 +162,33 @@ MISTAKES = {
             ("next(", "4.5  # ", "whole number"),
         ],
     },
+    "lab7_heater": {
+        "plan": [
+            ("25", "18", "less than 5 K"),
+            ("25", "40", "more than 35"),
+            ("600", "200", "still rises"),
+        ],
+        "model": [("=15", "=0", "resting before"), ("=15", "=15, order=2", "one lag")],
+        "loop": [
+            (" * sd.delay(fit.delay)", "", "no exact dead time"),
+            ("pi(kp) * ", "", "wrong size"),
+            ("return pi", "return -pi", "not the phase"),
+        ],
+        "pi_gain": [
+            ("3.75", "20", "unstable"),
+            ("3.75", "6", "may grow only"),
+            ("3.75", "2", "could be faster"),
+        ],
+        "ringing": [
+            ("2 * np.pi", "1", "radians"),
+            ("2 * np.pi", "np.pi", "on the imaginary axis"),
+        ],
+        "handover": [
+            (", bumpless=True", "", "first command is 0%"),
+            ("=voltage", "=25", "at 40%"),
+        ],
+        "limit": [("0.04", "0.02", "a lower temp"), ("0.04", "0.08", "a higher temp")],
+    },
 }
 LABS = list(MISTAKES)
 STUDY = re.compile(r"sd\.(sweep|delay_margin|max_sample_time)\(")
