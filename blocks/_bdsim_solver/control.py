@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from swdelay._base import Array
-from swdelay._engine import LoopDriver, Plan, Stopped
+from swdelay._engine import LoopDriver, Plan, Stopped, ops
 
 from .._adapter import RunState
 from .._common.tick import Tick
@@ -44,6 +44,7 @@ class TickingOnSolver(OnTimeline):
                 loop.signals[list(slots)] = (
                     value if fill else read_vector(value, len(slots), label)
                 )
+            loop.signals[ops.TIME[0]] = t
             try:
                 loop.perform(tasks[k])
             except Stopped as stop:

@@ -55,12 +55,12 @@ class PlantOnSolver(OnTimeline, CrossingMixin):
             known = all(each is not None for each in inputs)
             u = np.nan_to_num(self._u(inputs)) if known else np.zeros(len(parts.all_inputs))
             point = np.concatenate([x, u])
-        return [x, mode, parts.outputs(np.array([mode]), point[None])[0]]
+        return [x, mode, parts.outputs(np.array([mode]), point[None], t)[0]]
 
     def deriv(self, t: float, inputs: list[Any], x: Array) -> Array:
         u = self._u(inputs)
         if self._tracker is None or not self._in_run():
-            return system_parts(self.system).rates(self._mode_at(x, inputs), x, u)
+            return system_parts(self.system).rates(self._mode_at(x, inputs), x, u, t)
         if t != self._interval and self._timeline.between_steps(t):
             self._begin_interval(self._tracker, t, x, u)
         return self._tracker.field(x, u)

@@ -139,7 +139,7 @@ class Diagram(HookedDiagram):
         self.set_plan(plan, steps)
         jitters = any(getattr(block, "variable", None) for block in self.blocklist)
         sources = filter(feeds_only_jitter, self.blocklist if jitters else ())
-        self.jitter_sources = self._unbounded = frozenset(sources)
+        self.jitter_sources = frozenset(sources)
 
     @contextmanager
     def starting_with(self, first_step: Callable[[RunState], None]) -> Iterator[None]:

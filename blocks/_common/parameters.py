@@ -8,7 +8,6 @@ import bdsim
 from swdelay._base import checks as check
 
 from .._adapter import Block, clock_of, diagram_of, input_names, output_names, run_under_way
-from .._adapter import parameters_of as parameters_of
 from .._adapter.compiling import refresh
 
 Value = TypeVar("Value")

@@ -48,7 +48,7 @@ def run_on_engine(
             log.finish()
             sinks.finish()
             schedule.finish()
-            solver = APPROXIMATE if getattr(net, "sampled", ()) else EXACT
+            solver = APPROXIMATE if net.sampled else EXACT
             if not simstate.options.quiet:
                 stop = f", where {simstate.stop.name} stopped it" if simstate.stop else ""
                 engine = "exact engine" if solver == EXACT else "engine, approximately,"

@@ -81,6 +81,17 @@ def test_a_stack_of_two_blocks():
     assert_allclose(found, [[0, 0.75, 2.75], [0, 0.75, 1.25]], atol=1e-11)
 
 
+def test_other_blocks_follow_the_force_at_rest():
+    bd = SIM.blockdiagram()
+    friction = bd.FRICTION(1, 2)
+    bd.connect(body(bd, 1, "+-", bd.TIME(), friction), friction)
+    readers = bd.RATELIMIT(0.5), bd.RATELIMIT(3), bd.BACKLASH(0.5), bd.CLIP(0, 1.2)
+    bd.connect(friction, *readers)
+    found = diagram_response(bd, [0.5, 1.9, 2.2], watch=readers).outputs
+    expected = [[0.25, 0.95, 1], [0.5, 1.9, 1.4], [0.25, 1.65, 1.25], [0.5, 1.2, 1]]
+    assert_allclose(found, expected, atol=1e-12)
+
+
 def test_a_negative_scale_stops_the_run():
     bd = SIM.blockdiagram()
     brake = bd.FRICTION(1, variable=True, name="brake")

@@ -81,7 +81,7 @@ def test_an_infinite_rate_follows_a_jump():
 
     expected = np.where(TIMES < 1, 0, np.clip(2 - (TIMES - 3), 0, 2))
     assert_allclose(through("RATELIMIT", np.inf, -1, source=pulse), expected, atol=1e-12)
-    peak = np.sin(np.minimum(TIMES, np.pi / 2))
+    peak = np.sin(np.minimum(TIMES, np.pi / 2))  # which no reported time falls on
     assert_allclose(through("RATELIMIT", np.inf, 0), peak, atol=1e-12)
 
 
@@ -92,9 +92,23 @@ def play(u, width, y):
 
 @pytest.mark.parametrize("width", [0, 0.6, 3])
 def test_backlash_on_a_sine(width):
-    t = np.arange(49) * np.pi / 12
-    found = through("BACKLASH", width, x0=0.1, times=t)
-    assert_allclose(found, play(np.sin(t), width, 0.1), atol=1e-12)
+    """No time that is reported falls on a peak, where the output is let go."""
+    t = np.union1d(TIMES[::9], np.pi * np.array([0, 0.5, 1.5, 2.5]))
+    expected = play(np.sin(t), width, 0.1)[np.isin(t, TIMES)]
+    assert_allclose(
+        through("BACKLASH", width, x0=0.1, times=TIMES[::9]), expected, atol=1e-12
+    )
+
+
+def test_a_chain_of_followers_against_small_steps():
+    bd = SIM.blockdiagram()
+    blocks = bd.BACKLASH(0.2), bd.BACKLASH(0.2), bd.RATELIMIT(0.8), bd.BACKLASH(0.2)
+    chain(bd, sine(bd), *blocks)
+    t = np.arange(10_001) / 1000
+    y, before = 0, play(play(np.sin(t), 0.2, 0), 0.2, 0)
+    limited = [y := min(max(each, y - 0.0008), y + 0.0008) for each in before]
+    found = outputs(bd, t[::500], blocks[-1])[0]
+    assert_allclose(found, play(limited, 0.2, 0)[::500], atol=1e-3)
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)

@@ -1,14 +1,18 @@
 """The choice of solver, the adapter for bdsim, and a diagram's limits."""
 
+import ast
 import json
 import pickle
+import re
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import bdsim
 import numpy as np
 import pytest
 from diagrams import SIM, chain, rerun
 
+import swdelay.blocks
 from swdelay.blocks import BDSim, diagram_response
 
 
@@ -120,3 +124,41 @@ def test_a_delay_far_shorter_than_the_run():
         SIM.run(bd, 3)
     line.delay = 0
     assert SIM.run(bd, 3).x[-1, 0] == pytest.approx(np.exp(-3))
+
+
+def private_names(path):
+    """The private attributes that a file uses, and those of its own that it defines."""
+    used, defined = set(), set()
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.FunctionDef):
+            defined.add(node.name)
+        elif isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+            used.add(node.attr)
+            if isinstance(node.ctx, ast.Store) and ast.unparse(node.value) == "self":
+                defined.add(node.attr)
+    return used, defined
+
+
+def test_only_the_adapter_knows_bdsims_private_names():
+    theirs = Path(bdsim.__file__).parent
+    core = (
+        "block",
+        "blockdiagram",
+        "components",
+        "run_sim",
+        "blocks/sinks",
+        "blocks/sources",
+    )
+    names = {name for stem in core for name in private_names(theirs / f"{stem}.py")[0]}
+    assert {"_clock", "_outport_names", "_get_context"} <= names
+    found = []
+    for path in Path(swdelay.blocks.__file__).parent.rglob("*.py"):
+        used, defined = private_names(path)
+        if path.parent.name != "_adapter":
+            found += [f"{path.name}: {name}" for name in used & names - defined]
+    assert not found, ", ".join(found)
+    for ours, base in (
+        (BDSim, bdsim.BDSim),
+        (type(SIM.blockdiagram()), bdsim.BlockDiagram),
+    ):
+        assert [n for n in vars(ours) if re.match("_[a-z]", n) and hasattr(base, n)] == []

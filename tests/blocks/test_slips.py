@@ -213,8 +213,9 @@ def test_a_gain_that_fits_only_on_the_left(bd):
 )
 def test_a_response_ends_with_the_stop(bd, exact, times, level, expected):
     x, twice = bd.INTEGRATOR(), bd.GAIN(2)
-    one = bd.CONSTANT(1.0) if exact else bd.FUNCTION(lambda t: 1.0)
-    chain(bd, *[bd.TIME()] * (not exact), one, x, twice)
+    seen = []  # a function with a memory sends the diagram to bdsim's solver
+    one = bd.FUNCTION(lambda t: 1.0 if exact else seen.append(t) or 1.0)
+    chain(bd, bd.TIME(), one, x, twice)
     bd.connect(x, bd.STOP(lambda x: x - level))
     response = diagram_response(bd, times, [twice])
     assert (response.solver == "exact") == exact and response.success
@@ -268,7 +269,7 @@ def test_a_saturation_that_changes_no_command_needs_no_warning(bd):
 @pytest.mark.parametrize("held", [False, True])
 def test_a_function_with_a_memory_needs_its_hold_after_it(bd, held):
     clock, total = bd.clock(0.25), bd.INTEGRATOR()
-    function = bd.FUNCTION(lambda u, memory: 2.0, persistent=True)
+    function = bd.FUNCTION(lambda u, memory: memory.update(last=u) or 2.0, persistent=True)
     chain(
         bd,
         bd.TIME(),
@@ -277,7 +278,7 @@ def test_a_function_with_a_memory_needs_its_hold_after_it(bd, held):
         *([bd.ZOH(clock, x0=2)] if held else []),
         total,
     )
-    with warns_if(not held, "memory.*put a ZOH after"):
+    with warns_if(not held, "remembers.*put a ZOH after"):
         assert last(bd, 1, total) == pytest.approx(2)
 
 
