@@ -219,6 +219,11 @@ FACES: dict[str, Callable[[Any], Face]] = {
     "GainScheduler": _scheduler,
     "Controller": _controller,
     "Observer": lambda b: _ours("Observer", ""),
+    "DelaySystem": lambda b: _ours(
+        "Delay system",
+        f"{counted(b.nstates, 'state')}, {counted(len(b.realisation.delays), 'delay')}",
+        "plant",
+    ),
     "RateLimit": _rate_limit,
     "Backlash": lambda b: _our_symbol(glyphs.BACKLASH, f"width {shown(b.width)}"),
     "Quantizer": lambda b: _our_symbol(glyphs.STAIRCASE, f"step {shown(b.step)}"),

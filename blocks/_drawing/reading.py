@@ -7,7 +7,7 @@ from .._adapter.subsystems import contents
 from .faces import face_of, port_names
 from .graph import Box, Terminal, WireTree
 
-End = tuple[Block, int]  # a block and the number of a port
+End = tuple[Any, int]  # a block and the number of a port
 
 
 def read(diagram: Any) -> tuple[list[Box], list[WireTree]]:

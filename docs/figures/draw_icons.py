@@ -137,6 +137,7 @@ for paint in (
     relay,
     friction,
     variabledelay,
+    delaysystem,
 ):
     for suffix, along in (("", lambda s: s), ("_flipped", lambda s: 1 - s)):
         figure = Figure(figsize=(2.5, 2.5), dpi=100)

@@ -92,7 +92,8 @@ def _checked_delay(net: Net, line: "_Line") -> Slots:
         1: f"the delay of {name} passes longest = {line.longest:g}; raise longest",
     }
     refuse_cells(net, choice, 2, troubles)
-    return net.affine([[[0]], [[0]], [[1]]], delay, [[low], [high], [0]], choice)
+    slopes, offsets = np.reshape([0, 0, 1], (3, 1, 1)), np.c_[[low, high, 0]]
+    return net.affine(slopes, delay, offsets, choice)
 
 
 class _Line:
@@ -120,7 +121,9 @@ class _Line:
             [(-inf, inf), (self.overlap, inf)],
         )
         sides = net.affine([[1, -1, 0], [1, 0, -1]], (*early, start, end))
-        guard = net.choice(Cells.of_boxes(before, beyond, inside, jumps=False), sides)
+        advice = "if the delay is far shorter than the run, leave the block out"
+        cells = Cells.of_boxes(before, beyond, inside, jumps=False, advice=advice)
+        guard = net.choice(cells, sides)
         net.on_settle(self._load(early), early + guard, self._piece)
 
         (age,) = net.affine(np.array([[1, -1]]) / self.longest, (*place, start))
