@@ -2,10 +2,12 @@
 
 from ._drawing import draw
 from ._running import diagram_response
+from ._running.linearize import linearize
 from ._simulator import BDSim
 from .backlash import Backlash
 from .controller import Controller
 from .delayline import DelayLine
+from .delaysystem import DelaySystem
 from .friction import Friction
 from .gainscheduler import GainScheduler
 from .modeselector import ModeSelector
@@ -22,6 +24,7 @@ __all__ = [
     "Backlash",
     "Controller",
     "DelayLine",
+    "DelaySystem",
     "Friction",
     "GainScheduler",
     "ModeSelector",
@@ -34,4 +37,5 @@ __all__ = [
     "VariableDelay",
     "diagram_response",
     "draw",
+    "linearize",
 ]

@@ -7,6 +7,7 @@ between events become the equations of a flow, and `schedule.py` makes tasks of 
 
 from . import ours, stock
 from .border import Changed
+from .cut import linear_model
 from .net import Net, NotLowerable
 from .nodes import Kind, Stage
 from .ports import Port, joined, parted
@@ -23,6 +24,7 @@ __all__ = [
     "Schedule",
     "Stage",
     "joined",
+    "linear_model",
     "lower",
     "ours",
     "parted",

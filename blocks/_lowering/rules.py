@@ -83,11 +83,16 @@ def _surely_moves(block: Block) -> bool:
     )
 
 
-def lower(diagram: CompiledDiagram, simstate: RunState, live: Iterable[Block] = ()) -> Net:
+def lower(
+    diagram: CompiledDiagram,
+    simstate: RunState,
+    live: Iterable[Block] = (),
+    restate: Callable[[Block, Rule], Rule] | None = None,
+) -> Net:
     """The net of a diagram for one run. Raises NotLowerable.
 
     The parameters of the blocks `live` may change in the run. If those of others do, the
-    run raises `Changed`.
+    run raises `Changed`. With `restate`, which may change each rule, all are promoted.
     """
     diagram.evaluate(diagram.initial_state_map(), 0.0, sinks=False)  # for the ports' forms
     border = Border(live)
@@ -100,6 +105,9 @@ def lower(diagram: CompiledDiagram, simstate: RunState, live: Iterable[Block] = 
     promoted = set(filter(_surely_moves, diagram.blocklist))
     integrated = (b.sources[0] for b in diagram.blocklist if type(b) is Integrator)
     promoted.update(b for b in integrated if not known[b])  # which saves an attempt too
+    if restate is not None:
+        rules = {block: restate(block, rule) for block, rule in rules.items()}
+        promoted.update(rules)
     while True:
         border.begin(net := Net(diagram, simstate, promoted))
         _apply(rules, net)
@@ -110,7 +118,7 @@ def lower(diagram: CompiledDiagram, simstate: RunState, live: Iterable[Block] = 
         if rule and not isinstance(block, Parametrised | SinkBlock):
             border.rely_on(block)
     if more := border.at_risk() - border.live:
-        return lower(diagram, simstate, border.live | more)
+        return lower(diagram, simstate, border.live | more, restate)
     border.finish()
     net.block = None
     net.plan.at_times(np.array(events), [])

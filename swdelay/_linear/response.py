@@ -40,7 +40,7 @@ class ExactResponse(_Data):
 
     dt = 0
     state_index: Any = {}  # noqa: RUF012
-    plot_phase = title = _ifunc = _repr_format = None
+    plot_phase = title = _repr_format = None
     plot_type, return_magphase, _return_singvals = "bode", True, False
     __array_ufunc__ = None  # so that array * system comes here
 
@@ -93,6 +93,24 @@ class ExactResponse(_Data):
                 -1e-14 * np.sign(gains.imag[..., 1]) * abs(gains[..., 0]).clip(0, 1e14)
             )
         return gains
+
+    @property
+    def _ifunc(self) -> None:
+        """python-control reads this only if `handover` could not wrap the function."""
+        poles, lowest = self._formula.landmarks, self.omega[self.omega > 0][:1]
+        # With one pole on the axis, it warns itself that its count is not whole.
+        if (abs(poles.real) < 1e-3 * lowest).sum() > 1:
+            check.warn(
+                "this function was imported from control before swdelay, so a Nyquist "
+                "contour will not go round the poles on the axis; call it as ct.name(...)"
+            )
+
+    def _isstatic(self) -> NoReturn:
+        """Likewise, for a time response."""
+        raise NotImplementedError(
+            "this function was imported from control before swdelay, so it knows no "
+            "delays; call it as ct.name(...), or as a method such as G.step_response()"
+        )
 
     # Values
 

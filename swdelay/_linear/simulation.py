@@ -4,87 +4,97 @@ Each channel is a delay line with no clock. It sends its signal as polynomial pi
 coefficients are further states of the flow where they arrive.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._base import Array
 from .._engine import (
-    Dynamics,
+    Builder,
+    EquationRunner,
+    Equations,
     LoopDriver,
     Plan,
     Rows,
-    Runner,
     Stopped,
     ops,
     polynomials,
-    whole_space,
 )
+from .grid import in_chunks
 from .realisation import Realisation
 
 _TOLERANCE = 1e-11  # of a piece, over its signal's peak
-_DOUBLINGS = 10  # from the flow's usual step to the whole run
+_STEPS = 1024  # the flow's tables are for this many steps in the run
 _TERMS = polynomials.DEGREE + 1
 
 
-class Simulator:
-    """Runs of one system over one list of times, which start at 0."""
+def simulate(
+    system: Realisation, times: Array, starts: Array, pieces: Array
+) -> tuple[Array, str]:
+    """The (output, time) samples, and why they end in NaN, if they do.
 
-    def __init__(self, system: Realisation, times: Array) -> None:
-        self._system, self._times = system, times
-        self._span = float(times[-1]) or 1.0
-        n, k, m = system.nstates, len(system.delays), system.shape[1]
-        # The flow's state is x, a piece for each channel, the inputs and their slopes.
-        size = n + k * _TERMS + 2 * m
-        columns = np.r_[:n, n : n + k * _TERMS : _TERMS, size - 2 * m : size - m]
-        rows = np.zeros((len(system.matrix), size + 1))
-        rows[:, columns] = system.matrix
-        A = np.zeros((size, size))
-        A[:n] = rows[:n, :-1]
-        for start, delay in zip(columns[n : n + k], system.delays, strict=True):
-            piece = slice(start, start + _TERMS)
-            A[piece, piece] = polynomials.chain(polynomials.DEGREE, 1, delay)
-        A[-2 * m :, -2 * m :] = polynomials.chain(1, m, 1.0)
-        anywhere = (whole_space(size),)
-        nothing = np.zeros((1, size, 0)), np.zeros((1, size))
-        self._dynamics = Dynamics(A[None], *nothing, anywhere, anywhere)
-        self._readout = rows[None, n:].copy()
+    From starts[j] on, the inputs are the straight piece pieces[j]: values, then slopes.
+    The times and the starts count from 0.
+    """
+    plan, span, (p, m) = Plan(), float(times[-1]), system.shape
+    states, lines = plan.signal(system.nstates), []
+    for _ in system.delays:
+        piece = plan.signal(_TERMS)
+        lines.append(plan.line(np.zeros(0), np.zeros((0, _TERMS)), 1))
+        plan.on_arrival(lines[-1], piece)
+        states += piece
+    inputs = plan.constant(pieces[0])
+    plan.on_arrival(plan.line(starts[1:], pieces[1:]), inputs)
+    plan.always([ops.settle()])
 
-    def run(self, starts: Array, pieces: Array) -> tuple[Array, str]:
-        """The (output, time) samples, and why they end in NaN, if they do.
+    y, record = plan.signal(p), Rows(np.zeros((0, p)), len(times))
+    plan.at_times(
+        times, [ops.read(y, range(len(lines), len(lines) + p)), ops.record(record, y)]
+    )
+    peaks = _least_peaks(system, span) @ abs(pieces[:, :m]).max(axis=0)
+    for row, (line, delay) in enumerate(zip(lines, system.delays, strict=True)):
+        # A piece may outlast the delay, since each arrival checks that it still fits.
+        memory = plan.constant([0, 0, span, 0, peaks[row], *np.zeros(_TERMS)])
+        plan.always([ops.follow(line, [row], memory, delay, _TOLERANCE, span)])
+        plan.on_alarm(memory[:1], [])  # the end of a piece is an instant
 
-        From starts[j] on, the inputs are the straight piece pieces[j]: values, then slopes.
-        """
-        system, plan = self._system, Plan()
-        x, lines = plan.signal(system.nstates), []
-        for _ in system.delays:
-            piece = plan.signal(_TERMS)
-            lines.append(plan.line(np.zeros(0), np.zeros((0, _TERMS)), 1))
-            plan.on_arrival(lines[-1], piece)
-            x += piece
-        inputs = plan.constant(pieces[0])
-        plan.on_arrival(plan.line(starts[1:], pieces[1:]), inputs)
-        plan.always([ops.settle()])
+    start = np.r_[np.zeros(len(states)), pieces[0]]
+    flow = EquationRunner(_equations(system), start, span / _STEPS, span)
+    driver = LoopDriver(plan, flow, states + inputs)
+    stop = driver.attempt(span)
+    if stop is not None and not isinstance(stop, Stopped):
+        raise stop
+    samples, found = np.full((len(times), p), np.nan), driver.recorded(record)
+    samples[: len(found)] = found
+    return samples.T, "" if stop is None else str(stop)
 
-        k, y = len(lines), plan.signal(system.shape[0])
-        record = Rows(np.zeros((0, len(y))), len(self._times))
-        plan.at_times(
-            self._times, [ops.read(y, range(k, k + len(y))), ops.record(record, y)]
-        )
-        for row, (line, delay) in enumerate(zip(lines, system.delays, strict=True)):
-            # A piece may outlast the delay, since each arrival checks that it still fits.
-            memory = plan.constant(np.r_[0, 0, self._span, 0, np.zeros(_TERMS + 1)])
-            plan.always([ops.follow(line, [row], memory, delay, _TOLERANCE, self._span)])
-            plan.on_alarm(memory[:1], [])  # the end of a piece is an instant
 
-        flow = Runner(self._dynamics, self._span / 2**_DOUBLINGS, _DOUBLINGS)
-        flow.readout = self._readout
-        flow.begin(np.array([plan.initial[slot] for slot in x + inputs]), 0)
-        driver = LoopDriver(plan, flow, x + inputs)
-        stop = driver.attempt(self._times[-1])
-        if stop is not None and not isinstance(stop, Stopped):
-            raise stop
-        samples, found = (
-            np.full((len(self._times), len(y)), np.nan),
-            driver.recorded(record),
-        )
-        samples[: len(found)] = found
-        return samples.T, "" if stop is None else str(stop)
+def _equations(system: Realisation) -> Equations:
+    """The states are x, a piece for each channel, and one for the inputs. It reads z, y."""
+    builder, n, m = Builder(), system.nstates, system.shape[1]
+    chains = [polynomials.chain(polynomials.DEGREE, 1, delay) for delay in system.delays]
+    x = point = builder.variables(n)
+    rates: dict[int, int] = {}
+    for chain, width in (
+        *((each, 1) for each in chains),
+        (polynomials.chain(1, m, 1.0), m),
+    ):
+        piece = builder.variables(len(chain))
+        rates.update(zip(piece, builder.affine(chain, piece), strict=True))
+        point += piece[:width]
+    results = builder.affine(system.matrix, point)
+    return Equations(
+        builder.nodes, dict(zip(x, results[:n], strict=True)) | rates, {}, results[n:]
+    )
+
+
+def _least_peaks(system: Realisation, span: float) -> Array:
+    """A size that each channel will pass within the run, after a step at each input.
+
+    Behind many lags a signal starts like a high power of t, which no piece can fit
+    relative to the peak so far.
+    """
+    rows = np.r_[: system.ninner, system.nstates : system.ninner]
+    channels = replace(system, matrix=system.matrix[rows])
+    gains = in_chunks(channels.at, np.array([(8 + 4j) / span]))[0]
+    return 1e-3 * np.nan_to_num(abs(gains), posinf=0)

@@ -14,7 +14,7 @@ from .algebra import differentiated
 from .limits import evaluate
 from .poles import instability
 from .realisation import Realisation
-from .simulation import Simulator
+from .simulation import simulate
 
 # python-control's other names for the arguments.
 _ALIASES = {
@@ -74,8 +74,8 @@ def unit_response(
                 "response leaves them out; use step_response to see them as jumps"
             )
         shown = differentiated(shown, slice(None))[0]
-    simulator, m = Simulator(shown, times - times[0]), len(inputs)
-    runs = [simulator.run(np.zeros(1), step[None]) for step in np.eye(m, 2 * m)]
+    elapsed, m = times - times[0], len(inputs)
+    runs = [simulate(shown, elapsed, np.zeros(1), step[None]) for step in np.eye(m, 2 * m)]
     samples = np.stack([found for found, _ in runs], axis=1)
     levels = np.eye(m) if kind == "step" else np.zeros((m, m))
     return ct.TimeResponseData(
@@ -114,10 +114,8 @@ def forced_response(
     u = check.matrix(u, m, len(times), "inputs")
     slopes = np.diff(u) / np.diff(times)
     bends = np.flatnonzero(np.r_[True, np.diff(slopes).any(axis=0)])
-    simulator = Simulator(_with_states(named.system), times - times[0])
-    samples, message = simulator.run(
-        times[bends] - times[0], np.r_[u[:, bends], slopes[:, bends]].T
-    )
+    elapsed, pieces = times - times[0], np.r_[u[:, bends], slopes[:, bends]].T
+    samples, message = simulate(_with_states(named.system), elapsed, elapsed[bends], pieces)
     if return_states is None:
         return_states = ct.config.defaults["forced_response.return_x"]
     return ct.TimeResponseData(
@@ -224,6 +222,8 @@ def _read_times(system: Realisation, timepts: ArrayLike | None, count: int | Non
         )
     else:  # until a thousandth is left, or for 100 swings if that is sooner
         end = 1.5 * lag + (log(1000) / np.maximum(-poles.real, abs(poles) / 100)).max()
+        waits = (-1 / poles).real  # lags in series add up
+        end += 1.5 * (waits.sum() - waits.max())
     if count is None:
         lasting = poles[poles.real * end > -100]
         count = min(max(ceil(4 * end * lasting.imag.max(initial=0)), 1000), 10_000) + 1

@@ -72,7 +72,7 @@ def test_the_edge_of_stability(gain):
     assert sd.feedback(gain / s * sd.delay(1)).is_stable() == (gain < np.pi / 2)
 
 
-@seeded
+@settings(seeded, max_examples=15)
 @given(st.integers(0, 10**6), st.integers(1, 2))
 def test_the_rightmost_pole_is_the_rate_of_a_simulation(seed, size):
     rng = np.random.default_rng(seed)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from interconnections import leaf, tree
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
+from scipy.special import gammainc
 
 import swdelay as sd
 
@@ -34,6 +35,13 @@ def test_a_loop_against_the_method_of_steps(gain, tau):
     ramp = by_steps(times, gain, tau, 1) - by_steps(times - 5, gain, tau, 1)
     found = loop.forced_response(times + 7, np.minimum(times, 5))
     assert_allclose(found.outputs, ramp, atol=1e-9)
+
+
+def test_a_long_chain_of_lags_and_delays():
+    response = (G**16).step_response()
+    expected = gammainc(16, np.maximum(response.time - 48, 0) / 10)
+    assert_allclose(response.outputs / 2**16, expected, atol=1e-9)
+    assert expected[-1] > 0.99
 
 
 def test_a_neutral_loop_keeps_its_jumps():

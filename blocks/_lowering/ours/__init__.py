@@ -1,5 +1,13 @@
 """The rules of swdelay's own blocks."""
 
-from . import controllers, followers, levels, lines, switching, variable_delay
+from . import controllers, delay_system, followers, levels, lines, switching, variable_delay
 
-__all__ = ["controllers", "followers", "levels", "lines", "switching", "variable_delay"]
+__all__ = [
+    "controllers",
+    "delay_system",
+    "followers",
+    "levels",
+    "lines",
+    "switching",
+    "variable_delay",
+]
