@@ -1,5 +1,7 @@
 """P(t) = X(t + delay), from X(t) and the commands in transit."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from swdelay._base import checks as check
 from swdelay._control import METHODS, Transit, check_method
 from swdelay._engine import NONE, Plan, ops
 from swdelay._model import (
+    NonlinearModes,
     SwitchedSystem,
     check_one_delay,
     check_system,
@@ -155,6 +158,10 @@ class Predictor(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
         if self.load:
             reads["estimated_load"] = self.inports[3], load
         steps = [ops.select(horizon, mode, x + load), ops.predict(horizon, ahead, now)]
+        if isinstance(parts.modes, NonlinearModes):
+            steps.insert(
+                0, ops.call(partial(self._check_unchanged, parts.modes.traces.changed))
+            )
         if self.x0 is not None:  # it stands in for the first reading
             begun, given = plan.signal(1), plan.constant(np.r_[1, NONE, self.x0])
             start = ops.copy(begun + mode + x, given)
@@ -164,6 +171,13 @@ class Predictor(TickingOnSolver, KnowsHistory, Parametrised, SampledBlock):
             Step({"u": (self.inports[2], u)}, [ops.push(horizon, u)]),
             [ahead[1 : 1 + n], ahead[:1]],
         )
+
+    def _check_unchanged(self, changed: Callable[[], bool], signals: Array) -> None:
+        if changed():
+            raise ValueError(
+                f"{self.name} cannot follow a change, during the run, in what its system's "
+                "functions read; give it a system with settings of its own"
+            )
 
     def _transit(self) -> tuple[int, float, float]:
         delay = system_parts(self.system).round_trips[0]

@@ -61,11 +61,10 @@ def tangents(
 
 def _tangent(function: ModeFunction, point: Array, mode: int) -> tuple[Array, Array]:
     """A function's value and its slopes: exact from a trace, and else by differences."""
-    values = function.sample(point)
     with np.errstate(all="ignore"):
-        slopes = function.python.jacobian(point)
-    if slopes is None:
-        slopes = np.transpose([_slope(function, point, k) for k in range(len(point))])
+        values, slopes = function.sample(point), function.python.jacobian(point)
+        if slopes is None:
+            slopes = np.transpose([_slope(function, point, k) for k in range(len(point))])
     slopes = slopes.reshape(len(values), len(point))
     if not (np.isfinite(values).all() and (abs(slopes[:, 1:]) < _STEEPEST).all()):
         raise ValueError(

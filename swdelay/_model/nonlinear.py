@@ -1,7 +1,6 @@
 """Modes that are users' Python functions: called, traced, and stated to the engine."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -18,27 +17,41 @@ class ModeFunction:
 
     def __init__(self, python: PythonFunction, size: int, name: str) -> None:
         self.python, self._size, self._name = python, size, name
+        self._has_worked = False
         if python.is_traced:
             self._check_size(python.size)
             return
-        # The point that it is tried at may lie outside its domain, which proves nothing.
-        with self._blamed(), _outside_domain():
+        try:
             python.check()
+        except Varies as error:
+            raise self._refusal(error) from None
+        except (ValueError, ArithmeticError):
+            pass  # the point that it was tried at may lie outside its domain
 
     def __call__(self, point: Array) -> Array:
-        with self._blamed():
+        try:
             values = self.python(point)
+        except Varies as error:
+            raise self._refusal(error) from None
         self._check_size(len(values))
         return values
 
     def sample(self, point: Array) -> Array:
-        """Its value, or NaN outside its domain."""
-        with self._blamed(), _outside_domain(), np.errstate(all="ignore"):
+        """Its value, or NaN outside its domain. Entries after the inputs are ignored.
+
+        Until it has worked once, an error is more likely a slip in it, and is passed on.
+        """
+        try:
             values = self.python(np.array(point))
-            if len(values) == self._size:
-                return values
-            raise TypeError(self._wrong_size(len(values)))
-        return np.full(self._size, np.nan)
+        except Varies as error:
+            raise self._refusal(error) from None
+        except (ValueError, ArithmeticError):
+            if not self._has_worked:
+                raise
+            return np.full(self._size, np.nan)
+        self._check_size(len(values))
+        self._has_worked = True
+        return values
 
     def emit(self, builder: Builder, ins: Slots) -> Slots:
         """The signals of its result, given those of its argument."""
@@ -48,30 +61,15 @@ class ModeFunction:
 
     def _check_size(self, size: int) -> None:
         if size != self._size:
-            raise TypeError(self._wrong_size(size))
+            raise TypeError(
+                f"modes: {self._name} must return {self._size} numbers, got {size}"
+            )
 
-    def _wrong_size(self, size: int) -> str:
-        return f"modes: {self._name} must return {self._size} numbers, got {size}"
-
-    @contextmanager
-    def _blamed(self) -> Iterator[None]:
-        try:
-            yield
-        except Varies as error:
-            raise ValueError(
-                f"modes: {self._name} {error}, so it has no one value at each point; make "
-                "what it remembers a state, and give any noise as a disturbance"
-            ) from None
-
-
-@contextmanager
-def _outside_domain() -> Iterator[None]:
-    try:
-        yield
-    except Varies:
-        raise
-    except (ValueError, ArithmeticError):
-        pass
+    def _refusal(self, error: Varies) -> ValueError:
+        return ValueError(
+            f"modes: {self._name} {error}, so it has no one value at each point; make what "
+            "it remembers a state, and give any noise as a disturbance"
+        )
 
 
 class Traces:
@@ -148,8 +146,9 @@ class NonlinearModes:
 
     def function(self, mode: int, kind: str) -> ModeFunction:
         """The "update" or the "output" function of a mode, traced afresh."""
-        system, places = self.systems[mode], np.argsort(self.order) + 1
+        system = self.systems[mode]
         n, params = system.nstates, system.params
+        inputs = 1 + n + np.argsort(self.order)
         if self._overrides:
             params = params | self._overrides
         own = _own_function(system, kind)
@@ -157,9 +156,14 @@ class NonlinearModes:
         if isinstance(system, ct.InterconnectedSystem):
             # Its solving of the connections writes to arrays of floats, and to itself.
             reach, obstacle = Reach([*_roots(system), params]), "is an interconnection"
+
+        def of_vector(v: Array) -> Any:
+            result = own(v[0], v[1 : 1 + n], v[inputs], params)
+            return [] if result is None else result  # which NumPy would take for NaN
+
         python = PythonFunction(
-            lambda v: own(v[0], v[1 : 1 + n], v[places + n], params),
-            np.ones(1 + n + len(places)),
+            of_vector,
+            np.ones(1 + n + len(inputs)),
             reach,
             obstacle,
         )

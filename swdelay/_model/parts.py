@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Array, Indices
+from .._base import checks as check
 from .._engine import Builder, Dynamics, Model, Op, Slots, ops
 from .laws import Law, LawParts, law_parts
 from .nonlinear import NonlinearModes
@@ -165,10 +166,17 @@ class SystemParts:
         functions = self.modes.traces.outputs
         rows = np.zeros((len(points), 1 + self.offsets.shape[1] + len(self.all_inputs)))
         rows[:, 0], rows[:, 1 : 1 + width] = times, points
-        y = self.output_offsets[modes]
-        for k, mode in enumerate(modes.tolist()):
-            y[k] += functions[mode].sample(rows[k])
-        return y
+        y = np.empty((len(points), self.output_offsets.shape[1]))
+        with np.errstate(all="ignore"):
+            for k, mode in enumerate(modes.tolist()):
+                y[k] = functions[mode].sample(rows[k])
+        for k in np.flatnonzero(~np.isfinite(y).all(axis=1))[:1]:
+            check.warn(
+                f"the output function of mode {modes[k]} gives {y[k].tolist()} at t = "
+                f"{rows[k, 0]:.9g}, where the state has left its range",
+                RuntimeWarning,
+            )
+        return y + self.output_offsets[modes]
 
     def sensing(self, outs: Slots, mode: Slots, x: Slots, inputs: Slots, dt: float) -> Op:
         """The operation that finds the outputs."""

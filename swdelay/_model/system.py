@@ -198,9 +198,6 @@ class SwitchedSystem(Frozen, PythonControlSystem):
         labels = shared_labels(list(self.modes))
         return self.replace(**tangents(parts, parts.modes, points, labels))
 
-    # The old path, until its last reader has moved to `system_parts`.
-    _dynamics = property(lambda self: self._parts.dynamics)
-
     def _arguments(self) -> dict[str, Any]:
         names = "modes", "law", "delay", "offsets", "name", "output_delay"
         more = "disturbances", "output_offsets"

@@ -176,6 +176,15 @@ def test_an_escape_keeps_the_run_so_far():
     assert_allclose(run.outputs[:400], 1 / (1 - run.t[:400]))
 
 
+def test_an_output_outside_its_domain_warns():
+    plant = system_of(lambda t, x, u, params: u, lambda t, x, u, params: np.log(x))
+    with pytest.warns(
+        RuntimeWarning, match="output function of mode 0 gives .nan. at t = 2"
+    ):
+        run = sd.open_loop_response(plant, [0, 0.5, 2], -1, 1)
+    assert_allclose(run.outputs, [0, np.log(0.5), np.nan])
+
+
 def test_nothing_that_a_mode_reads_is_frozen():
     settings = {"gain": 1.0}
     mode = ct.nlsys(
@@ -199,6 +208,10 @@ def test_nothing_that_a_mode_reads_is_frozen():
     bd.connect(bd.CONSTANT(2.0), block.u)
     bd.connect(bd.STEP(T=1, off=-1), bd.EVENT("+", lambda *_: settings.update(gain=0.0)))
     assert diagram_response(bd, [0, 2], [block.x]).outputs[0, -1] == pytest.approx(12)
+    settings["gain"], predictor = 1.0, bd.PREDICTOR(bd.clock(DT), plant)
+    bd.connect(bd.CONSTANT(0.0), predictor.x, predictor.mode, predictor.u)
+    with pytest.raises(ValueError, match="cannot follow a change"):
+        diagram_response(bd, [0, 2], [block.x])
 
 
 @settings(max_examples=15, derandomize=True, deadline=None)
@@ -272,6 +285,8 @@ RNG = np.random.default_rng(0)
             lambda: system_of(lambda t, x, u, p: RNG.normal()),
             "mode 0 remembers.*disturbance",
         ),
+        (lambda: system_of(lambda t, x, u, p: None), "must return 1 numbers, got 0"),
+        (lambda: system_of(lambda t, x, u, p: np.eye(2) @ x), "mismatch"),
         (lambda: system_of(swing, inputs=None), "give ct.nlsys inputs="),
         (
             lambda: system_of(lambda t, x, u, p: np.sqrt(x)).linearize(0),

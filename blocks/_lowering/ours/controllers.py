@@ -1,9 +1,11 @@
 """The predictor, the observer and the controller, which state their own operations."""
 
 from collections.abc import Iterator
+from typing import cast
 
 from swdelay._engine import Slots, ops
 
+from ..._adapter import Clock
 from ...controller import Controller
 from ...observer import Observer
 from ...predictor import Predictor
@@ -35,4 +37,4 @@ def ticking(net: Net, block: Predictor | Observer | Controller) -> Iterator[None
         ]
         writes = outputs * (stage == Stage.DECIDE)
         steps += [ops.copy(writes, sum(tick.outputs, ()))] if writes else []
-        net.act(stage, net.ticks(block._ticks), steps, ins, writes)
+        net.act(stage, net.ticks(cast(Clock, block._ticks)), steps, ins, writes)

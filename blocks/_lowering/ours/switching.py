@@ -25,7 +25,7 @@ from ..nodes import Kind, Stage, cells_of_law
 from ..rules import lowers
 
 
-@lowers(SwitchedPlant)
+@lowers(SwitchedPlant, follows_changes=True)
 def plant(net: Net, block: SwitchedPlant) -> Iterator[None]:
     system, x, mode = block.system, net.state(Kind.FLOWING), net.constant(0)
     parts = system_parts(system)
@@ -77,17 +77,14 @@ def _picked(
     net: Net, functions: list[ModeFunction], point: Slots, offsets: Array, mode: Slots
 ) -> Slots:
     """The result of the present mode's function, plus its offset."""
-    epoch, results = net.border.rely_on(net.block, "_users_objects"), []
+    epoch, results = net.border.rely_on(net.block, "_users_objects"), list[int]()
     timed = epoch or any(each.python.reads(0) for each in functions)
     time = net.polynomial(np.array([[0.0], [1.0]]), 1.0)[:1] if timed else net.constant(0)
     count, size = offsets.shape
     for each in functions:
         if epoch:  # no trace stays true
             net.border.obstacles[net.block] = "reads something that changes during the run"
-            sample = each.sample
-            results += net.sample(
-                lambda v, sample=sample: sample(v[:-1]), time + point + epoch, size
-            )
+            results += net.sample(each.sample, time + point + epoch, size)
         else:
             if each.python.obstacle:
                 net.border.obstacles[net.block] = each.python.obstacle
@@ -98,6 +95,7 @@ def _picked(
 
 @lowers(GainScheduler)
 def scheduler(net: Net, block: GainScheduler) -> None:
+    assert block._feedback is not None  # the diagram has been evaluated
     net.put(0, net.affine(block._feedback, net.input(0), by=net.input(1)[:1]))
 
 
