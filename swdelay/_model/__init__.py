@@ -2,13 +2,13 @@
 
 from . import signals
 from .disturbances import disturbance_signals
+from .function_law import FunctionLaw
 from .gains import check_gain_entries, lone_gains, signed_gains
 from .guard_law import GuardLaw, has_flat_guards, plainly_covers
 from .iosystem import PerThread, SwitchingIOSystem, has_other_modes, nearest_mode, numbered
 from .laws import (
     Contest,
     Ellipsoidal,
-    FunctionLaw,
     Ladder,
     Law,
     LawParts,

@@ -35,6 +35,6 @@ def ticking(net: Net, block: Predictor | Observer | Controller) -> Iterator[None
             ops.copy(sum((slots for _, slots in reads.values()), ()), ins),
             *operations,
         ]
-        writes = outputs * (stage == Stage.DECIDE)
+        writes = outputs if stage == Stage.DECIDE else ()
         steps += [ops.copy(writes, sum(tick.outputs, ()))] if writes else []
         net.act(stage, net.ticks(cast(Clock, block._ticks)), steps, ins, writes)
