@@ -8,6 +8,7 @@ blocks *live*: those are read afresh whenever the signal `epoch` counts another 
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
+from typing import NoReturn
 
 import bdsim
 import numpy as np
@@ -15,7 +16,7 @@ from bdsim.blockdiagram import BlockDiagram
 from bdsim.blocks.sinks import Event
 
 from swdelay._base import Array
-from swdelay._engine import Slots, ops
+from swdelay._engine import Slots, Stopped, ops
 from swdelay._tracing import Place, PythonFunction, Reach, Snapshot
 
 from .._adapter import Block, parameter_names
@@ -54,7 +55,7 @@ class Border:
     def __init__(self, live: Iterable[Block]) -> None:
         self.live = frozenset(live)
         self.functions: dict[Hashable, PythonFunction] = {}  # so that each is traced once
-        self.obstacles: dict[Block, str] = {}  # why each sampled block is not traced
+        self.sampled: dict[Block, PythonFunction] = {}
         self.changes = 0
         self._reaches: dict[tuple[Block, str], Reach] = {}
 
@@ -114,13 +115,31 @@ class Border:
             caller.function, caller.ins = function, ins
         return call
 
+    def tentative(
+        self, block: Block, method: str, function: Function, real: Function, ins: Slots
+    ) -> Function:
+        """A function that the flow tries ahead of time. Only `real` makes its changes."""
+        caller = _Caller(block, self.reach(block, method), real, ins)
+        self._callers.append(caller)
+
+        def call(t: float, given: Array) -> Array:
+            if not caller.shared:
+                return function(t, given)
+            before = Snapshot(caller.shared)
+            try:
+                return function(t, given)
+            finally:
+                before.restore()
+
+        return call
+
     def take_up_changes(self, author: Block) -> None:
         """Call this after Python that may have changed anything."""
         self.changes += 1
         if changed := {block for block, fixed in self._fixed if fixed.changed()}:
             self.give_up(Changed(author, self.live | changed))
 
-    def give_up(self, obstacle: NotLowerable) -> None:
+    def give_up(self, obstacle: NotLowerable) -> NoReturn:
         """Put back all that the run has changed, so that it can start again."""
         for caller in self._callers:
             if caller.reach.has_iterator:
@@ -130,6 +149,13 @@ class Border:
                 )
         self._start.restore()
         raise obstacle
+
+    def explain(self, stop: Stopped) -> Stopped:
+        """Add the error of a sampled function, which the engine has seen only as NaN."""
+        for block, function in self.sampled.items():
+            if function.error and block.name in str(stop):
+                return Stopped(f"{stop} ({block.name} raised {function.error!r})")
+        return stop
 
     def at_risk(self) -> frozenset[Block]:
         """What must be live from the start, since an iterator allows no second run."""

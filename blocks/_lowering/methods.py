@@ -49,7 +49,8 @@ class Method:
 
     def called(self, *, unread_too: bool = False) -> Slots:
         """Signals that are computed in Python when they are read, once in an instant."""
-        block, border, function = self._block, self._border, self._checked
+        block, border = self._block, self._border
+        function: Function = self._checked
         if self._runs_users_code():
             ins = self._ins if unread_too else None
             function = border.guarded(block, self._name, function, ins)
@@ -104,19 +105,18 @@ class Method:
                 return self._finite(function(point)) if in_jumps else function.sample(point)
             except Varies:
                 border.give_up(varies)
-                raise
             except Exception as error:
                 raise self._blame(error, t, given) from error
 
         guarded: Function = call
         if self._runs_users_code():
-            guarded = border.guarded(block, self._name, call)
+            guarded = border.tentative(block, self._name, call, self._checked, self._ins)
         ins = self._ins + border.rely_on(block, self._name)
         if in_jumps:
             return net.call(guarded, ins, self._size, pure=True)
         if not self._is_numeric(self._ports):
             raise NotLowerable(block, "works on objects that move between ticks")
-        border.obstacles[block] = function.obstacle
+        border.sampled[block] = function
         return net.sample(
             lambda v: guarded(v[0], v[1:]), self._time(False) + ins, self._size
         )

@@ -21,6 +21,9 @@ class Form:
     example: Any
     objects: list[Any] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        self.objects.append(self.example)  # a signal that is not computed yet is 0
+
     @property
     def size(self) -> int:
         return np.size(self.example) if is_numeric(self.example) else 1

@@ -97,7 +97,8 @@ class _Emission:
         test, *values = each.operands
         alone = len(self._sharing[test]) == 1
         if values == [-1.0, 0.0, 1.0] and alone and each in self._read_linearly:
-            return self._builder.relay(*self.signals([test, -1.0, 1.0]))
+            signal, below, above = self.signals([test, -1.0, 1.0])
+            return self._builder.relay(signal, below, above)
         if test not in self._choices:
             self._choices[test] = self._choose(test)
         by, sides = self._choices[test]

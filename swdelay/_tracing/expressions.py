@@ -34,7 +34,7 @@ class Graph:
     def make(self, kind: type[Made], operands: Sequence["Value"], *details: Any) -> Made:
         key = kind, tuple(operands), *details
         if key not in self.expressions:
-            self.expressions[key] = kind(self, len(self.expressions), *key[1:])
+            self.expressions[key] = kind(self, len(self.expressions), key[1], *details)
         return self.expressions[key]
 
 

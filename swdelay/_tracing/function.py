@@ -45,6 +45,7 @@ class PythonFunction:
         self._snapshot, self._writable = Snapshot(reach.places), reach.writable
         self._values: list[Value] = []
         self.varies = reach.has_iterator  # True is proved; False is only if it is traced
+        self.error: Exception | None = None  # the last that `sample` has made a NaN of
         self.obstacle = obstacle  # why it is not traced
         if hindrance := reach.unknown or reach.prying:
             self.obstacle = f"uses {hindrance}, which a trace cannot see into"
@@ -156,5 +157,6 @@ class PythonFunction:
             return self(np.array(point))
         except Varies:
             raise
-        except (ValueError, ArithmeticError):
+        except (ValueError, ArithmeticError) as error:
+            self.error = error
             return np.full(self.size, np.nan)

@@ -49,9 +49,10 @@ def _is_within(code: Any, packages: tuple[str, ...]) -> bool:
 
 def is_predictable(code: Any) -> bool:
     """Whether a library's function or class uses no clock, chance or state of its own."""
-    if code is getattr(builtins, getattr(code, "__name__", ""), None):
+    name = getattr(code, "__name__", "")
+    if code is getattr(builtins, name, None):
         is_error = isinstance(code, type) and issubclass(code, Exception)
-        return is_error or code.__name__ in _PLAIN_BUILTINS | _PRYING_BUILTINS
+        return is_error or name in _PLAIN_BUILTINS | _PRYING_BUILTINS
     if code is functools.reduce or code is functools.partial or code in PLAIN_CLASSES:
         return True
     return _is_within(code, _PREDICTABLE) and not _is_within(code, _EXCEPTIONS)

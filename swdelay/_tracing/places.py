@@ -53,7 +53,7 @@ class Snapshot:
 
 
 def _values(held: Sequence[Any]) -> list[Any]:
-    values = []
+    values: list[Any] = []
     for each in held:
         if type(each) is np.ndarray and not each.dtype.hasobject:
             values += *each.shape, each.dtype.str, each.tobytes()
@@ -141,6 +141,7 @@ def entries(array: np.ndarray) -> Place:
 
 def random_state(generator: Any) -> Place:
     """Chance is a kind of memory: a draw changes its generator's state."""
+    get: Callable[[], Any]
     generator = getattr(generator, "bit_generator", generator)
     if isinstance(generator, np.random.BitGenerator):
         get, put = lambda: generator.state, lambda state: setattr(generator, "state", state)

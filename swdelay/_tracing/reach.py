@@ -262,7 +262,10 @@ class Reach:
         if is_dataclass(kind):
             unused = unused | {"__setattr__", "__delattr__", "__eq__"}
         for base in kind.__mro__:
-            if not is_library(base) and not is_framework(base):
+            if is_framework(base):
+                if "__getitem__" in vars(base):  # which finds a diagram's blocks
+                    self._visit_function(vars(base)["__getitem__"])
+            elif not is_library(base):
                 self._waiting += [
                     method
                     for name, method in vars(base).items()

@@ -206,14 +206,14 @@ def _by_entry(formula: Callable[..., Value], *given: Any) -> Any:
 
 
 def _interp(x: Any, xp: Any, fp: Any) -> Any:
-    points = tuple(tuple(np.asarray(each, dtype=float).tolist()) for each in (xp, fp))
-    if not (np.diff(points[0]) > 0).all():
+    xp, fp = (tuple(np.asarray(each, dtype=float).tolist()) for each in (xp, fp))
+    if not (np.diff(xp) > 0).all():
         refuse("interpolates between points that do not rise")
 
     def look_up(value: Value) -> Value:
         if isinstance(value, Expression):
-            return value.graph.make(Table, [value], *points)
-        return float(np.interp(value, *points))
+            return value.graph.make(Table, [value], xp, fp)
+        return float(np.interp(value, xp, fp))
 
     return _by_entry(look_up, x)
 

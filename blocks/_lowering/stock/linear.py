@@ -101,7 +101,7 @@ def total(net: Net, block: Sum) -> None:
 
     def output(t: float, inputs: list[Any], x: None) -> list[Any]:
         pairs = zip(block.signs, inputs, strict=True)
-        angles = sum(-each if sign == "-" else each for sign, each in pairs)
+        angles: Any = sum(-each if sign == "-" else each for sign, each in pairs)
         if not np.ndim(angles):
             return [_WRAPS[block.mode[0]](angles)]
         return [[_WRAPS[mode](row) for mode, row in zip(block.mode, angles, strict=True)]]
