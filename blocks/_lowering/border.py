@@ -55,6 +55,7 @@ class Border:
     def __init__(self, live: Iterable[Block]) -> None:
         self.live = frozenset(live)
         self.functions: dict[Hashable, PythonFunction] = {}  # so that each is traced once
+        self.obstacles: dict[Block, str] = {}  # why each sampled block is not traced
         self.sampled: dict[Block, PythonFunction] = {}
         self.changes = 0
         self._reaches: dict[tuple[Block, str], Reach] = {}

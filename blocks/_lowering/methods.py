@@ -82,6 +82,8 @@ class Method:
         in_jumps = timeless and net.kind(self._ins) <= Kind.STEPWISE
         in_jumps &= not function.reach.unknown
         if flowing:
+            net.demand_flow(self._ins, "is needed between ticks")
+        if flowing and net.kind(self._ins) < Kind.ON_DEMAND:  # if not, it is lowered anew
             return self._untraced(function, in_jumps)
         if in_jumps and not function.varies:
             border.exact.add(block)
@@ -94,10 +96,8 @@ class Method:
             f"{Varies()}, and is needed between ticks",
             "put a ZOH after that block, if you mean it to act only at a clock's ticks",
         )
-        try:
-            function.check()
-        except Varies:
-            raise varies from None
+        if function.varies or (self._is_numeric([]) and not function.repeats()):
+            raise varies
 
         def call(t: float, given: Array) -> Array:
             point = np.append(t, given[:count])
@@ -116,7 +116,7 @@ class Method:
             return net.call(guarded, ins, self._size, pure=True)
         if not self._is_numeric(self._ports):
             raise NotLowerable(block, "works on objects that move between ticks")
-        border.sampled[block] = function
+        border.sampled[block], border.obstacles[block] = function, function.obstacle
         return net.sample(
             lambda v: guarded(v[0], v[1:]), self._time(False) + ins, self._size
         )

@@ -33,6 +33,7 @@ class _Entry(NamedTuple):
 _RULES: dict[type, _Entry] = {}
 _BEHAVIOUR = "output", "deriv", "next", "start", "event_handler"
 _OF_SINKS = "step", "record"
+_LOOKS = 500
 
 
 def has_numeric_ports(block: Block) -> bool:
@@ -121,6 +122,8 @@ def lower(
         return lower(diagram, simstate, border.live | more, restate)
     border.finish()
     net.block = None
+    if net.probes and net.span and not net.equations().is_affine:
+        net.plan.every(net.span / _LOOKS, [])  # it cannot jump, so it is probed in stages
     net.plan.at_times(np.array(events), [])
     return net
 

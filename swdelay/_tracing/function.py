@@ -129,11 +129,16 @@ class PythonFunction:
             raise Varies
         return result
 
+    def repeats(self) -> bool:
+        """Whether two calls agree and change nothing. Only False is a proof."""
+        try:
+            return np.array_equal(self._try(), self._try(), equal_nan=True)
+        except Varies:
+            return False
+
     def check(self) -> None:
         """Raise Varies now if it plainly does. Otherwise a later call still may."""
-        if self.varies or not (
-            self.is_traced or np.array_equal(self._try(), self._try(), equal_nan=True)
-        ):
+        if self.varies or not (self.is_traced or self.repeats()):
             raise Varies
 
     def _try(self) -> Array:

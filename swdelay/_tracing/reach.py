@@ -202,10 +202,10 @@ class Reach:
         elif isinstance(code, type):
             self._owners.append((code, set()))
             self._take_special_methods(code, _UNUSED - _BUILDING)
-        elif is_framework(code):
-            self._give_up_on(code)
-        else:
+        elif not is_framework(code):
             self._visit_function(code)
+        elif not getattr(code, "__isabstractmethod__", False):
+            self._give_up_on(code)
 
     def _visit_function(self, function: FunctionType) -> None:
         names, cells = names_in(function.__code__), function.__closure__ or ()
@@ -263,7 +263,7 @@ class Reach:
             unused = unused | {"__setattr__", "__delattr__", "__eq__"}
         for base in kind.__mro__:
             if is_framework(base):
-                if "__getitem__" in vars(base):  # which finds a diagram's blocks
+                if base.__name__ == "BlockDiagram":  # bd["name"] finds a block
                     self._visit_function(vars(base)["__getitem__"])
             elif not is_library(base):
                 self._waiting += [

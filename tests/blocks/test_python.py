@@ -140,6 +140,35 @@ def test_other_blocks_follow_a_change_too(bd, make, change, expected):
     assert diagram_response(bd, [0, 2], [total]).outputs[0, -1] == pytest.approx(expected)
 
 
+def test_a_function_finds_a_block_by_its_name(bd):
+    def function(t):
+        if t > 1:
+            bd["valve"].set_param("K", 3.0)
+        return 0.0
+
+    chain(bd, bd.TIME(), bd.FUNCTION(function))
+    assert integral(bd, bd.CONSTANT(1.0), bd.GAIN(1.0, name="valve")) == pytest.approx(4)
+
+
+def test_a_function_in_the_flow_changes_nothing_ahead_of_time(bd):
+    gain = bd.GAIN(1.0)
+
+    def function(t):
+        gain.set_param("K", 3.0 if t > 1 else 1.0)
+        return 1.0
+
+    found = integral(bd, bd.TIME(), bd.FUNCTION(function), gain, solver="approximate")
+    assert found == pytest.approx(4, abs=1e-9)
+
+
+def test_an_event_changes_an_object_on_a_wire(bd):
+    settings = {"k": 1.0}
+    at_time(bd, 1, lambda: settings.update(k=3.0))
+    assert integral(
+        bd, bd.CONSTANT(settings, asarray=False), bd.ITEM("k")
+    ) == pytest.approx(4)
+
+
 def test_a_change_that_never_rests_goes_to_bdsims_solver(bd):
     gain = bd.GAIN(0.0)
     tuner = bd.FUNCTION(lambda t: [gain.set_param("K", float(t))], name="tuner")
