@@ -61,6 +61,8 @@ def _stock(name: str, /, *args: Any, **options: Any) -> Any:
         if name.startswith("LTI_"):
             args = tuple(map(_lti_argument, names, args)) + args[len(names) :]
             options = {key: _lti_argument(key, value) for key, value in options.items()}
+        if name == "FUNCTION" and args and isinstance(args[0], np.ufunc):
+            args = (_plain_function(args[0]), *args[1:])
         block = _make(_REPLACED.get(kind, kind), *args, **options)
     except Exception as error:
         raise BlockCreationError(f"failed to create block {name}: {error}") from error
@@ -76,8 +78,17 @@ def _stock(name: str, /, *args: Any, **options: Any) -> Any:
     return block
 
 
+def _plain_function(ufunc: np.ufunc) -> Any:
+    """bdsim would count the keywords of np.sin as inputs."""
+    function = (lambda u: ufunc(u)) if ufunc.nin == 1 else (lambda u, v: ufunc(u, v))
+    function.__name__ = ufunc.__name__
+    return function
+
+
 def _lti_argument(name: str, value: Any) -> Any:
     if isinstance(value, ct.LTI):
         parts = "G.num[0][0], G.den[0][0]" if name == "num" else "*ct.ssdata(G)"
-        raise TypeError(f"{name} must be numbers; for a system G, pass {parts}")
+        raise TypeError(
+            f"{name} must be numbers; for a system G, pass {parts}, or use DELAYSYSTEM(G)"
+        )
     return np.asarray(value) if name in ("A", "B", "C") else value

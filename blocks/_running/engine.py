@@ -13,7 +13,7 @@ from .._adapter.runs import Request, close_run, open_figures, open_run
 from .._building.diagram import Diagram
 from .._diagnostics import check_stock_blocks
 from .._lowering import Changed, Net, NotLowerable, Schedule, lower
-from .limits import check_lines, check_size
+from .limits import check_echoes, check_size
 from .log import Log
 from .outcome import Outcome
 from .report import Report
@@ -35,9 +35,9 @@ def run_on_engine(
             name_scopes(diagram)
             check_stock_blocks(diagram, bool(diagram.nstates or report))
             check_size(diagram)
+            check_echoes(diagram, simstate.T)
             with check.allocating("this diagram", "use fewer states or narrower signals"):
                 net = lower(diagram, simstate, live)
-                check_lines(net)
                 if request.solver == EXACT:
                     _refuse_approximation(net)
                 _add_watch_blocks(diagram, simstate)

@@ -4,13 +4,14 @@ import numpy as np
 
 from swdelay._base import checks as check
 
-from .._adapter import CompiledDiagram, is_numeric
-from .._common.wiring import is_line
-from .._lowering import Kind, Net, NotLowerable
+from .._adapter import CompiledDiagram, Plug, is_numeric
+from .._common.wiring import feeds_through, is_line, upstream
+from .._lowering import NotLowerable
 
 MAX_STATES = 2000  # continuous, in the whole diagram; and sampled, in one block
 MAX_WIDTH = 2000  # of one signal
-MAX_DELAYS = 10**7  # in a run, of a line that follows a signal between events
+MAX_LINE_WIDTH = 200  # with no clock, where each entry is a polynomial
+MAX_ECHOES = 10**7
 
 
 def check_size(diagram: CompiledDiagram) -> None:
@@ -28,18 +29,26 @@ def check_size(diagram: CompiledDiagram) -> None:
             raise NotLowerable(block, reason, "use fewer states")
         values = (block.outport_slot(port).value for port in range(block.nout))
         width = max(map(np.size, filter(is_numeric, values)), default=0)
-        if width > MAX_WIDTH:
-            reason = f"puts out {width:,} entries, and a signal's limit is {MAX_WIDTH:,}"
-            raise NotLowerable(block, reason, "use a narrower signal")
+        clockless = is_line(block) and block._needs_engine
+        most = MAX_LINE_WIDTH if clockless or block.type == "variabledelay" else MAX_WIDTH
+        if width > most:
+            reason = f"puts out {width:,} entries, and its limit is {most:,}"
+            raise NotLowerable(block, reason, "use several narrower signals")
 
 
-def check_lines(net: Net) -> None:
-    """A line with no clock takes a step for each delay, however smooth its signal is."""
-    for line in filter(is_line, net.diagram.blocklist):
-        if line._needs_engine and net.kind(net.port(line[0]).slots) == Kind.FLOWING:
-            check.at_most(
-                net.span / line.delay,
-                MAX_DELAYS,
-                f"delays of {line.name} ({line.delay:g}) in the run",
-                "shorten the run, or set so short a delay to 0",
-            )
+def check_echoes(diagram: CompiledDiagram, span: float) -> None:
+    """In a loop with no state, a jump goes round for ever and takes a step each time."""
+
+    def passes_jumps(plug: Plug) -> bool:
+        return feeds_through(plug) or (is_line(plug.block) and plug.block.clock is None)
+
+    for line in filter(is_line, diagram.blocklist):
+        if line._needs_engine and span / line.delay > MAX_ECHOES:
+            loop = [plug.block for plug in upstream(line.inports[0], passes_jumps)]
+            if line in loop:
+                check.at_most(
+                    span / max(b.delay for b in loop if is_line(b)),
+                    MAX_ECHOES,
+                    f"delays of {line.name} ({line.delay:g}), in a loop with no state",
+                    "shorten the run, or put a lag in that loop",
+                )

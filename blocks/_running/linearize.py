@@ -17,7 +17,7 @@ from .._common.wiring import signal_names
 from .._diagnostics import check_stock_blocks
 from .._lowering import NotLowerable, linear_model
 from .limits import check_size
-from .response import _port as named_port
+from .response import named_port
 
 
 def linearize(bd: Any, inputs: Any, outputs: Any) -> DelaySystem:

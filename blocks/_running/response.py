@@ -66,7 +66,7 @@ def diagram_response(bd: Any, timepts: ArrayLike, watch: Any = None) -> ct.TimeR
         request = Request(
             float(report.times[-1]),
             solver_args=_TIGHT,
-            watch=[_port(bd, each) for each in watch],
+            watch=[named_port(bd, each) for each in watch],
             options={"quiet": True, "graphics": False, "animation": False, "hold": False},
         )
         outcome = simulate(bd.runtime, bd, request, report)
@@ -74,7 +74,7 @@ def diagram_response(bd: Any, timepts: ArrayLike, watch: Any = None) -> ct.TimeR
     return outcome.deliver(bd, response)
 
 
-def _port(bd: Diagram, watched: Any) -> Any:
+def named_port(bd: Diagram, watched: Any) -> Any:
     """A name such as "plant.y" as its port. bdsim reads the rest, such as "plant[2]"."""
     if not isinstance(watched, str) or watched.partition("[")[0] in {
         *bd.blocknames,

@@ -1,4 +1,4 @@
-"""Faults of bdsim's MUX and CLIP, mended for both solvers."""
+"""Faults of bdsim's MUX, CLIP and FUNCTION, mended for both solvers."""
 
 import numpy as np
 import pytest
@@ -42,3 +42,9 @@ def test_limits_in_the_wrong_order():
     assert SIM.run(bd, 2, watch=[clip]).y[-1] == 1.5
     with pytest.raises(ValueError, match="min of valve"):
         SIM.run(bd, 2, setparam={"valve:min": 2})
+
+
+def test_a_function_may_be_one_of_numpys():
+    bd = SIM.blockdiagram()
+    chain(bd, bd.TIME(), bd.FUNCTION(np.cos), bd.INTEGRATOR())
+    assert SIM.run(bd, 2, solver="exact").x[-1, 0] == pytest.approx(np.sin(2), abs=1e-13)

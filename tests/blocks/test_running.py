@@ -120,10 +120,27 @@ def test_a_delay_far_shorter_than_the_run():
     bd = SIM.blockdiagram()
     line, x = bd.DELAYLINE(None, 1e-9, name="wire"), bd.INTEGRATOR(x0=1, gain=-1)
     chain(bd, x, line, x)
-    with pytest.raises(ValueError, match=r"delays of wire.*limit is 10,000,000"):
+    assert SIM.run(bd, 3).x[-1, 0] == pytest.approx(np.exp(-3), rel=1e-7)
+
+
+def test_echoes_without_end_are_refused():
+    for lag in (False, True):
+        bd = SIM.blockdiagram()
+        line = bd.DELAYLINE(None, 1e-9, name="wire")
+        lags = [bd.LTI_SISO(1, [1, 1])] if lag else []
+        chain(bd, bd.CONSTANT(1.0) - line, *lags, line)
+        if lag:
+            assert SIM.run(bd, 3).x[-1, 0] == pytest.approx((1 - np.exp(-6)) / 2)
+        else:
+            with pytest.raises(ValueError, match=r"wire.*limit is 10,000,000.*put a lag"):
+                SIM.run(bd, 3)
+
+
+def test_a_line_with_no_clock_has_a_limit_of_its_own():
+    bd = SIM.blockdiagram()
+    chain(bd, bd.TIME(), bd.GAIN(np.ones(2000)), bd.DELAYLINE(None, 1))
+    with pytest.raises(ValueError, match=r"2,000 entries, and its limit is 200"):
         SIM.run(bd, 3)
-    line.delay = 0
-    assert SIM.run(bd, 3).x[-1, 0] == pytest.approx(np.exp(-3))
 
 
 def private_names(path):
