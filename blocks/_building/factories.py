@@ -62,7 +62,7 @@ def _stock(name: str, /, *args: Any, **options: Any) -> Any:
             args = tuple(map(_lti_argument, names, args)) + args[len(names) :]
             options = {key: _lti_argument(key, value) for key, value in options.items()}
         if name == "FUNCTION" and args and isinstance(args[0], np.ufunc):
-            args = (_plain_function(args[0]), *args[1:])
+            return _function_of_numpys(kind, *args, **options)
         block = _make(_REPLACED.get(kind, kind), *args, **options)
     except Exception as error:
         raise BlockCreationError(f"failed to create block {name}: {error}") from error
@@ -78,11 +78,11 @@ def _stock(name: str, /, *args: Any, **options: Any) -> Any:
     return block
 
 
-def _plain_function(ufunc: np.ufunc) -> Any:
-    """bdsim would count the keywords of np.sin as inputs."""
-    function = (lambda u: ufunc(u)) if ufunc.nin == 1 else (lambda u, v: ufunc(u, v))
-    function.__name__ = ufunc.__name__
-    return function
+def _function_of_numpys(kind: Any, ufunc: np.ufunc, /, *args: Any, **options: Any) -> Any:
+    """bdsim would count the keywords of np.sin as inputs, so it is shown a stand-in."""
+    block = kind((lambda u: 0) if ufunc.nin == 1 else (lambda u, v: 0), *args, **options)
+    block.func = ufunc
+    return block
 
 
 def _lti_argument(name: str, value: Any) -> Any:
