@@ -41,9 +41,10 @@ def delay_margin(
 ) -> DelayMargin:
     """The lowest and highest true delay at which the loop still settles.
 
-    A loop with no law and no limits is linear. Its margin is computed from the poles of
-    the sampled loop, with no run, and needs only the first two arguments. Any other
-    loop is simulated from one state, to 0.1%, which is evidence and no proof.
+    The margin of a linear loop is computed from the poles of the sampled loop, with no
+    run, and needs only the first two arguments. One with a law, limits, rate limits or a
+    nonlinear plant is simulated from one state, to about 0.1%, which is evidence and no
+    proof. Disturbances are taken to be zero.
 
     The range is the one round the plant's delay or, if the loop does not settle there,
     round the one that the controller compensates.
@@ -86,7 +87,7 @@ def delay_margin(
     >>> lowest, round(highest, 4)
     (0.0, 1.5698)
     """
-    check_system(system)
+    check_system(system, nonlinear=True)
     check_controller(controller, system)
     starts = _starting_delays(system, controller)
     if duration is not None:
@@ -106,11 +107,12 @@ def delay_margin(
 
     laws = system.law, (interface_of(controller).model or system).law
     bounds = controller.limits, controller.rate_limits
-    if laws == (None, None) and not any(b and np.isfinite(b).any() for b in bounds):
+    limited = any(pair and np.isfinite(pair).any() for pair in bounds)
+    if system_parts(system).is_linear and laws == (None, None) and not limited:
         loop = LinearLoop(system, controller, 0, 0, reference)
         return exact_margin(_exact_ends(loop, starts), system, starts)
 
-    rests = Rests(system, controller, reference)
+    rests = Rests(system, controller, reference, x)
     trials = Trials(system, controller, x, reference, rests)
     search = _Search(system, controller, rests.loops or rests.candidates, starts, duration)
     return simulated_margin(search.ends(trials, max_delay), system, starts, trials, rests)
@@ -158,7 +160,7 @@ class _Search:
         self._slew = 0.0  # the time scale that rate limits add
         rates, decays = [], []
         for loop, crossings in self._modes:
-            rates += [*crossings.frequencies, *abs(np.linalg.eigvals(parts.A[loop.mode]))]
+            rates += [*crossings.frequencies, *abs(np.linalg.eigvals(loop.A))]
             stable = [loop.decay_rate(delay) for delay in starts if loop.is_stable(delay)]
             decays.append(max(stable) if stable else crossings.frequencies.min(initial=inf))
         rates = [rate for rate in rates if rate > 1e-7 * max(rates)]  # not the integrators

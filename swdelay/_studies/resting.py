@@ -8,6 +8,7 @@ import numpy as np
 from .._base import Array
 from .._control import Controller, LinearLoop, interface_of
 from .._model import FunctionLaw, SwitchedSystem, system_parts
+from .operating_point import Tangent, tangent
 
 _NEAR = 1e-6  # relative
 
@@ -16,30 +17,39 @@ class Rests:
     """The loop in each mode is in `candidates`, and those that can rest are in `loops`."""
 
     def __init__(
-        self, system: SwitchedSystem, controller: Controller, reference: Array | None
+        self,
+        system: SwitchedSystem,
+        controller: Controller,
+        reference: Array | None,
+        start: Array,
     ) -> None:
         self._system, self._controller = system, controller
+        self.linear = system_parts(system).is_linear
         interface, modes = interface_of(controller), range(system.nmodes)
         # A model with other modes may be in any of its own.
         alike = interface.nmodes == system.nmodes
         pairs = (
             [(i, i) for i in modes] if alike else product(modes, range(interface.nmodes))
         )
-        self.candidates = [LinearLoop(system, controller, *ij, reference) for ij in pairs]
-        self.loops = list(filter(self._can_rest, self.candidates))
+        self._tangents = [tangent(system, controller, ij, reference, start) for ij in pairs]
+        self.candidates = [each.loop for each in self._tangents]
+        self.loops = [each.loop for each in self._tangents if self._can_rest(each)]
         tried = list(self.candidates)
-        if alike and not _same(interface.model or system, system):
+        if alike and not (self.linear and _same(interface.model or system, system)):
             # A wrong model may rest in another mode than the plant.
             for i, j in permutations(modes, 2):
-                tried.append(loop := LinearLoop(system, controller, i, j, reference))
-                if self._can_rest(loop) and not any(
-                    other.mode == i and _coincide(loop, other) for other in self.loops
+                found = tangent(system, controller, (i, j), reference, start)
+                tried.append(found.loop)
+                if self._can_rest(found) and not any(
+                    other.mode == i and _coincide(found.loop, other) for other in self.loops
                 ):
-                    self.loops.append(loop)
-        # A free integrator rests anywhere, or drifts unseen by the plant. So may a loop
-        # with one input on a limit. Those points of rest are not in the list.
-        self._complete = all(loop.rest and not loop.rest.freedom for loop in tried) and (
-            system.ninputs == 1 or controller.limits is None
+                    self.loops.append(found.loop)
+        # The list of points of rest may lack some: a free integrator rests anywhere, a
+        # nonlinear plant in several places, and a loop may rest with one input on a limit.
+        self._complete = (
+            all(loop.rest and not loop.rest.freedom for loop in tried)
+            and self.linear
+            and (system.ninputs == 1 or controller.limits is None)
         )
         # Modes that share a point of rest may steady each other, by switching round it.
         self.apart = bool(self.loops) and not any(
@@ -64,10 +74,10 @@ class Rests:
         """A point of rest on a border across which the plant's field jumps, if any."""
         if isinstance(self._system.law, FunctionLaw):
             return None
-        parts = system_parts(self._system)
-        for loop in filter(self._on_border, self.candidates):
-            if loop.rest is None or loop.rest.freedom:
+        for plant, loop, at_rest in self._tangents:
+            if not (at_rest and loop.rest and self._on_border(loop)) or loop.rest.freedom:
                 continue
+            parts = system_parts(plant)
             x, point = loop.rest.state, np.r_[loop.rest.state, loop.rest.command, 1]
             fields = np.concatenate([parts.A, parts.B, parts.offsets[..., None]], axis=2)
             moves = (abs(fields @ point) > _NEAR * abs(fields) @ abs(point)).any(axis=1)
@@ -79,11 +89,12 @@ class Rests:
                 return x
         return None
 
-    def _can_rest(self, loop: LinearLoop) -> bool:
+    def _can_rest(self, found: Tangent) -> bool:
         """Whether the laws and the limits let the loop stay at a mode's equilibrium."""
-        rest = loop.rest
+        loop, rest = found.loop, found.loop.rest
         return (
-            rest is not None
+            found.at_rest
+            and rest is not None
             and _lasts(self._system, loop.mode, rest.state)
             and keeps_to(
                 self._controller, loop.own_mode, rest.prediction[None], rest.command[None]

@@ -1,4 +1,4 @@
-"""Whether a loop that switches or saturates settles, judged from a run."""
+"""Whether a loop that is not linear settles, judged from a run."""
 
 import threading
 import warnings
@@ -15,6 +15,7 @@ from .resting import Rests, inside_limits, keeps_to
 _POINTS = 8000  # reported by a run
 _DECLINE = 0.98  # less than this over half a run could be the ripple of a limit cycle
 _AT_REST = 1e-10  # a swing this small, relative to the largest, may be only rounding
+_SMALL_SWING = 0.01  # likewise, and a nonlinear plant then acts as its tangent does
 _ON_LIMIT = 1e-8  # of a command's range
 
 
@@ -93,14 +94,17 @@ class Trials:
         second, third, last = np.ptp(quarters, axis=2).max(axis=0)
         if last < _AT_REST:
             return not _runs_away(run_details(run).predictions), True
+        shrinks = bool(last < third < second and last < _DECLINE * second)
         # Once it has stopped switching, its mode decides, however slow the decay.
         staying = [loop for loop in rests.loops if self._stays_in(loop, run)]
+        if not rests.linear:  # its tangent speaks only for a swing that closes in on rest
+            near = shrinks and last < _SMALL_SWING
+            staying = [loop for loop in staying if near and _swings_round(loop, run)]
         verdicts = {loop.is_stable(delay) for loop in staying}
         if len(verdicts) == 1:  # in a band, a model might be in either of two modes
             return verdicts.pop(), True
         if rests.all_unstable(delay):
             return False, True
-        shrinks = bool(last < third < second and last < _DECLINE * second)
         if self._circles_its_rest(run):
             return shrinks, True
         # Elsewhere, a swing also shrinks on its way to a limit cycle.
@@ -125,7 +129,8 @@ class Trials:
         """
         half = _POINTS // 2
         return bool(
-            not self._rests.apart
+            self._rests.linear
+            and not self._rests.apart
             and np.isin(run.modes[half:], self._rests.modes_on_border).all()
             and inside_limits(self._controller, run.u.T[half:])
         )
@@ -162,6 +167,14 @@ class Trials:
                 run.u.T[half:],
             )
         )
+
+
+def _swings_round(loop: LinearLoop, run: SwitchedResponse) -> bool:
+    """Whether a loop's point of rest lies within the last swing of a run."""
+    assert loop.rest is not None
+    last, rest = np.asarray(run.x)[:, -_POINTS // 4 :], loop.rest.state
+    slack = 1e-6 * (np.ptp(run.x, axis=1) + abs(rest))
+    return bool((abs(last[:, -1] - rest) <= np.ptp(last, axis=1) + slack).all())
 
 
 def _runs_away(model: Array | None) -> bool:
@@ -201,7 +214,7 @@ def _quarters(states: Array) -> Array:
     if moving.size == 0:
         raise ValueError(
             "initial_state must set the loop in motion, got one that stays at rest; a loop "
-            "that switches or has limits is simulated, so start it away from rest, or "
+            "that is not linear is simulated, so start it away from rest, or "
             "give a set point as reference="
         )
     scaled = moving / np.ptp(moving, axis=1, keepdims=True)

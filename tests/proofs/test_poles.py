@@ -198,3 +198,16 @@ def test_bad_input_is_named(changes, error, message):
     arguments = {"system": INTEGRATOR, "gains": sd.StateFeedback(INTEGRATOR, 1, 0.1)}
     with pytest.raises(error, match=message):
         sd.certify(**arguments | changes)
+
+
+def test_a_nonlinear_plant_is_refused_by_name():
+    drag = ct.nlsys(lambda t, x, u, params: u - x**2, states=1, inputs=1)
+    car = sd.SwitchedSystem(drag, delay=0.5)
+    for call in (
+        lambda: sd.certify(car, sd.OutputFeedback(PI, 1)),
+        lambda: sd.max_sample_time(car, 1),
+        lambda: sd.design_gains(car, 1),
+        lambda: sd.design_switching([drag, drag], 1),
+    ):
+        with pytest.raises(TypeError, match="linearize"):
+            call()
