@@ -142,7 +142,7 @@ def _band(
     The flag is false if the delay turns so often that they had to end before a crossover.
     """
     rates = abs(
-        poles[abs(poles) > 1e-7 * max(abs(poles).max(initial=0), bool(lag) and 1 / lag)]
+        poles[abs(poles) > 1e-7 * max(abs(poles).max(initial=0), 1 / lag if lag else 0)]
     )
     rates = np.r_[rates, 1 / lag] if lag else rates if rates.size else np.ones(1)
     bottom = 1e-9 * highest if highest < np.inf else 1e-8 * rates.min()

@@ -41,7 +41,9 @@ def _asked_frequencies(omega: Any, limits: Any, count: int | None) -> Array | No
     ends = check.increasing(limits, "omega_limits")
     if len(ends) != 2 or ends[0] <= 0:
         raise ValueError(f"omega_limits must be two positive frequencies, got {limits!r}")
-    return np.geomspace(*ends, count or ct.config.defaults["freqplot.number_of_samples"])
+    return np.geomspace(
+        ends[0], ends[1], count or ct.config.defaults["freqplot.number_of_samples"]
+    )
 
 
 def _frequency_response(

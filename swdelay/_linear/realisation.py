@@ -168,7 +168,7 @@ class Realisation:
 
     def tidied(self) -> "Realisation":
         """Without the channels that are never fed, are never read, or take no time."""
-        used = (
+        used: Any = (
             self.matrix.any(axis=1)[: self.ninner] & self.matrix.any(axis=0)[: self.ninner]
         )
         used[: self.nstates] = True

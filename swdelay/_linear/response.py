@@ -14,10 +14,9 @@ from .formulas import Formula, Operation
 from .grid import default_grid
 from .limits import evaluate
 from .margins import Margins, bandwidth, find_margins
+from .names import joined_names, picked
 from .operands import gain, read_rational, smallest
 from .realisation import Realisation
-
-_Data = ct.FrequencyResponseData
 
 
 def read_frequencies(omega: ArrayLike) -> Array:
@@ -31,7 +30,7 @@ def read_frequencies(omega: ArrayLike) -> Array:
     return np.sort(points.ravel())
 
 
-class ExactResponse(_Data):
+class ExactResponse(ct.FrequencyResponseData):
     """A formula, and frequencies at which python-control may read it as data.
 
     The data are computed when they are first read, so python-control's constructor is not
@@ -60,7 +59,7 @@ class ExactResponse(_Data):
                 f"inputs and outputs must name {m} and {p} signals, got "
                 f"{named.ninputs} and {named.noutputs}"
             )
-        vars(self).update(vars(named), _formula=formula, _own_omega=omega, dt=0)
+        self.__dict__.update(vars(named), _formula=formula, _own_omega=omega, dt=0)
 
     @property
     def sysname(self) -> str:
@@ -68,7 +67,7 @@ class ExactResponse(_Data):
 
     @sysname.setter
     def sysname(self, name: str) -> None:
-        vars(self)["sysname"] = name
+        self.__dict__["sysname"] = name
 
     @cached_property
     def omega(self) -> Array:
@@ -117,7 +116,9 @@ class ExactResponse(_Data):
     def __call__(self, x: Any = None, squeeze: bool | None = None, **options: Any) -> Any:
         """The gain at a complex s, or at a list of them."""
         if x is None:
-            return _Data.__call__(self.frequency_response(), None, squeeze, **options)
+            return ct.FrequencyResponseData.__call__(
+                self.frequency_response(), None, squeeze, **options
+            )
         points = np.asarray(x)
         if (
             points.dtype.kind not in "iufc"
@@ -251,9 +252,11 @@ class ExactResponse(_Data):
 
     def __getitem__(self, key: Any) -> Any:
         if not isinstance(key, tuple | list) or len(key) != 2:
-            return list(self)[key]
-        rows = _picked(key[0], self.output_labels, "output")
-        columns = _picked(key[1], self.input_labels, "input")
+            if self._is_system:
+                raise TypeError(f"give an output and an input, as in G[0, 1], got {key!r}")
+            return super().__getitem__(key)
+        rows = picked(key[0], self.output_labels, "output")
+        columns = picked(key[1], self.input_labels, "input")
         formula = self._formula
         if isinstance(formula, Realisation):
             part = formula.part(outputs=rows, inputs=columns)
@@ -279,10 +282,12 @@ class ExactResponse(_Data):
         if isinstance(other, ExactResponse) and self._is_system > other._is_system:
             return other._join(operation, left, right, factor)
         if self._gives_points(other):
-            omega = other.omega if isinstance(other, _Data) else self.omega
+            omega = (
+                other.omega if isinstance(other, ct.FrequencyResponseData) else self.omega
+            )
             first, second = (_points(each, omega) for each in (left, right))
             formulas.fitting_shape(operation, first.shape[1:], second.shape[1:])
-            return _Data(
+            return ct.FrequencyResponseData(
                 np.moveaxis(operation.evaluate(first, factor * second), 0, 2), omega
             )
         one, two = (
@@ -294,11 +299,11 @@ class ExactResponse(_Data):
         formula = formulas.join(
             operation, one, formulas.scaled(two, factor), causal=self._is_system
         )
-        return self._result(formula, *_signal_names(operation, left, right, formula))
+        return self._result(formula, *joined_names(operation, left, right, formula))
 
     def _gives_points(self, other: Any) -> bool:
         """Whether joining it leaves only a list of points."""
-        if isinstance(other, _Data):
+        if isinstance(other, ct.FrequencyResponseData):
             return not isinstance(other, ExactResponse)
         discrete = isinstance(other, ct.LTI) and other.isdtime(strict=True)
         return not self._is_system and (discrete or isinstance(other, complex))
@@ -331,50 +336,7 @@ def _points(value: Any, omega: Array) -> Any:
     if not isinstance(value, ct.LTI):
         matrix = np.atleast_2d(value).astype(complex)
         return np.broadcast_to(matrix, (len(omega), *matrix.shape))
-    if isinstance(value, _Data) and not isinstance(value, ExactResponse):
+    if isinstance(value, ct.FrequencyResponseData) and not isinstance(value, ExactResponse):
         return np.moveaxis(value.frdata, 2, 0)
     x = np.exp(1j * omega * value.dt) if value.isdtime(strict=True) else 1j * omega
     return np.moveaxis(value(x, squeeze=False), 2, 0)
-
-
-def _picked(key: Any, labels: list[str], kind: str) -> list[int]:
-    if isinstance(key, slice):
-        picked = list(range(len(labels))[key])
-    else:
-        listed = list(key) if isinstance(key, list | tuple | np.ndarray) else [key]
-        known = (*labels, *range(-len(labels), len(labels)))
-        fits = all(k in known for k in listed)
-        picked = [labels.index(k) if k in labels else int(k) for k in listed if fits]
-    if not picked:
-        raise IndexError(f"the {kind} must be among {labels} or their numbers, got {key!r}")
-    return picked
-
-
-def _signal_names(
-    operation: Operation, left: Any, right: Any, result: Formula
-) -> list[Any]:
-    """The inputs' and the outputs' names in a result, or None where they have none."""
-
-    def names(system: Any, kind: str) -> list[str]:
-        labels = getattr(system, f"{kind}_labels", [])
-        letter = "u" if kind == "input" else "y"
-        return [] if labels == [f"{letter}[{k}]" for k in range(len(labels))] else labels
-
-    def only_passes_on(system: Any) -> bool:  # a number or a pure delay renames nothing
-        return np.isscalar(system) or getattr(system, "nstates", None) == 0
-
-    found = []
-    for kind, size in zip(("input", "output"), result.shape[::-1], strict=True):
-        first, second = names(left, kind), names(right, kind)
-        if operation is formulas.DIAGONAL:
-            labels = first + second
-        elif operation is formulas.PRODUCT and kind == "input":
-            labels = second or (first if only_passes_on(right) else [])
-        elif operation is formulas.PRODUCT:
-            labels = first or (second if only_passes_on(left) else [])
-        elif operation is formulas.QUOTIENT and kind == "input":
-            labels = first if np.isscalar(right) else names(right, "output")
-        else:
-            labels = first or (second if operation is formulas.SUM else [])
-        found.append(labels if len(set(labels)) == len(labels) == size else None)
-    return found

@@ -11,20 +11,25 @@ import numpy as np
 from .._base import Array
 from .._engine import (
     Builder,
+    Dynamics,
     EquationRunner,
     Equations,
     LoopDriver,
     Plan,
     Rows,
+    Runner,
     Stopped,
     ops,
     polynomials,
+    slopes,
+    whole_space,
 )
 from .grid import in_chunks
 from .realisation import Realisation
 
 _TOLERANCE = 1e-11  # of a piece, over its signal's peak
-_STEPS = 1024  # the flow's tables are for this many steps in the run
+_DOUBLINGS = 10  # from the step of the flow's tables to the whole run
+_FEW_STATES = 32  # of the flow; with more, the engine may find it sparse
 _TERMS = polynomials.DEGREE + 1
 
 
@@ -59,14 +64,28 @@ def simulate(
         plan.on_alarm(memory[:1], [])  # the end of a piece is an instant
 
     start = np.r_[np.zeros(len(states)), pieces[0]]
-    flow = EquationRunner(_equations(system), start, span / _STEPS, span)
-    driver = LoopDriver(plan, flow, states + inputs)
+    driver = LoopDriver(plan, _flow(_equations(system), start, span), states + inputs)
     stop = driver.attempt(span)
     if stop is not None and not isinstance(stop, Stopped):
         raise stop
     samples, found = np.full((len(times), p), np.nan), driver.recorded(record)
     samples[: len(found)] = found
     return samples.T, "" if stop is None else str(stop)
+
+
+def _flow(equations: Equations, x: Array, span: float) -> Runner:
+    """A small flow goes straight to matrices, which halves the time of a short run."""
+    dt, n = span / 2**_DOUBLINGS, len(x)
+    if n >= _FEW_STATES:
+        return EquationRunner(equations, x, dt, span)
+    rows = slopes(equations, np.zeros(n), (*equations.rates.values(), *equations.readout))
+    nothing, anywhere = (np.zeros((1, n, 0)), np.zeros((1, n))), (whole_space(n),)
+    flow = Runner(
+        Dynamics(rows[None, :n, :n], *nothing, anywhere, anywhere), dt, _DOUBLINGS
+    )
+    flow.readout = rows[None, n:].copy()
+    flow.begin(x, 0)
+    return flow
 
 
 def _equations(system: Realisation) -> Equations:

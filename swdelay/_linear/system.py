@@ -265,7 +265,7 @@ class DelaySystem(LinearSystem):
         """Rename the system or its signals, as ``ct.series(..., name=...)`` does."""
         renamed = ct.InputOutputSystem(**self._names(), states=self.state_labels)
         renamed.update_names(**names)
-        vars(self).update(vars(renamed), dt=0)
+        self.__dict__.update(vars(renamed), dt=0)
 
     def __str__(self) -> str:
         header = ct.InputOutputSystem.__str__(self).splitlines()[:3]

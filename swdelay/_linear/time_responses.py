@@ -12,6 +12,7 @@ from .._base import Array
 from .._base import checks as check
 from .algebra import differentiated
 from .limits import evaluate
+from .names import picked
 from .poles import instability
 from .realisation import Realisation
 from .simulation import simulate
@@ -198,12 +199,7 @@ def _check_rest(initial_state: ArrayLike) -> None:
 
 
 def _chosen(choice: Any, labels: list[str], name: str) -> list[int]:
-    if choice is None:
-        return list(range(len(labels)))
-    listed = list(choice) if isinstance(choice, list | tuple | np.ndarray) else [choice]
-    if not listed or any(k not in (*labels, *range(len(labels))) for k in listed):
-        raise ValueError(f"{name} must be among {labels} or their numbers, got {choice!r}")
-    return [labels.index(k) if k in labels else int(k) for k in listed]
+    return picked(slice(None) if choice is None else choice, labels, name)
 
 
 def _read_times(system: Realisation, timepts: ArrayLike | None, count: int | None) -> Array:

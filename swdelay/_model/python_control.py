@@ -39,7 +39,7 @@ class PythonControlSystem(LinearSystem):
         return _mode(self._parts, 0)
 
     @cached_property
-    def sysname(self) -> str:  # type: ignore[override]
+    def sysname(self) -> str:
         """Its name in a legend."""
         return self.name or ct.InputOutputSystem().name
 

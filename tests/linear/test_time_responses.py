@@ -137,7 +137,7 @@ def test_a_run_that_overflows_keeps_what_it_had():
         (lambda: G.sample(1e-6), ValueError, "longer dt"),
         (lambda: G.step_response(5, 1), ValueError, "initial_state must be zero"),
         (lambda: G.step_response([2, 1]), ValueError, "timepts must be"),
-        (lambda: G.step_response(input=3), ValueError, "input_indices must be"),
+        (lambda: G.step_response(input=3), IndexError, "input_indices must be"),
         (lambda: G.step_response(end=3), TypeError, "unrecognized keyword"),
         (lambda: G.forced_response([0, 1], [1, 2, 3]), ValueError, "inputs must have"),
         (lambda: G.step_info(4), ValueError, "longer timepts"),
