@@ -1,21 +1,19 @@
 """An epidemic that is reported late, with measures that start above a threshold.
 
-The states are the exposed, E, and the infectious, I, per 100,000 people. Imported cases
-hold I at a steady LEVEL. Tracing keeps the reproduction number at R_TRACED, but only for
-up to THRESHOLD cases; any beyond those spread at R_UNTRACED. Above the threshold, measures
-cut contacts by a fraction u, and take DELAY to act:
+The states are the exposed, E, the infectious, I, and the susceptible, S, among PEOPLE.
+Imported cases hold I near LEVEL. Tracing keeps the reproduction number at R_TRACED, but
+only for up to THRESHOLD cases; any beyond those spread at R_UNTRACED. Above the
+threshold, measures cut contacts by a fraction u, and take DELAY to act:
 
-    dE/dt = (R_TRACED (I - LEVEL u(t - DELAY)) + imported + extra) / INFECTIOUS
-            - E / LATENT,
-    dI/dt = E / LATENT - I / INFECTIOUS,
-    imported = (1 - R_TRACED) LEVEL,
-    extra = (R_UNTRACED - R_TRACED) max(I - THRESHOLD, 0).
+    spread = R_TRACED I + (R_UNTRACED - R_TRACED) max(I - THRESHOLD, 0),
+    new = ((1 - u(t - DELAY)) spread S / PEOPLE + (1 - R_TRACED) LEVEL) / INFECTIOUS,
+    dE/dt = new - E / LATENT,    dI/dt = E / LATENT - I / INFECTIOUS,    dS/dt = -new.
 
-Only I is counted, and each count is REPORTING days old. The controller estimates E.
+Only I is counted, and each count is REPORTING days old. The controller estimates E. Its
+model is linear, and takes everyone to be susceptible.
 
-Assumptions: the susceptible share is constant, the effect of u is linearised at LEVEL, and
-the counts have no error. All parameters are illustrative: this is an example of control,
-and no model of a real disease.
+Assumptions: the counts have no error, and nobody is infected twice. All parameters are
+illustrative: this is an example of control, and no model of a real disease.
 
 A gathering has just exposed many people, and nobody knows it yet. With the predictor,
 measures start sooner and end before their effect shows. Without it, they go on long after
@@ -30,32 +28,50 @@ import swdelay as sd
 
 LATENT, INFECTIOUS = 4, 6  # days
 R_TRACED, R_UNTRACED = 0.8, 1.6
-LEVEL, THRESHOLD = 200, 240  # infectious per 100,000
+PEOPLE = 100_000
+LEVEL, THRESHOLD = 200, 240  # infectious
 DELAY, REPORTING = 10, 3  # days
 DT = 0.5  # days
 LIMITS = (0, 0.5)  # contacts can at most be halved
-STEADY = np.array([LEVEL * LATENT / INFECTIOUS, LEVEL])
-START = STEADY + np.array([120, 0])
+STEADY, CROWDED = ([cases * LATENT / INFECTIOUS, cases] for cases in (LEVEL, THRESHOLD))
+START = [STEADY[0] + 120, LEVEL, PEOPLE]
 
 
-def spread(R):
-    A = [[-1 / LATENT, R / INFECTIOUS], [1 / LATENT, -1 / INFECTIOUS]]
-    B = [[-R_TRACED * LEVEL / INFECTIOUS], [0]]
-    return ct.ss(A, B, [[0, 1]], 0, states=["E", "I"])
+def rates(t, x, u, params):
+    exposed, infectious, susceptible = x
+    spread = R_TRACED * infectious + params["extra"] * (infectious - THRESHOLD)
+    local = (1 - u[0]) * spread * susceptible / PEOPLE
+    new = (local + (1 - R_TRACED) * LEVEL) / INFECTIOUS
+    return [new - exposed / LATENT, exposed / LATENT - infectious / INFECTIOUS, -new]
 
 
-modes = [spread(R_TRACED), spread(R_UNTRACED)]
-imported, traced = (1 - R_TRACED) * LEVEL, (R_UNTRACED - R_TRACED) * THRESHOLD
-offsets = [[imported / INFECTIOUS, 0], [(imported - traced) / INFECTIOUS, 0]]
-law = sd.Threshold([0, 1], THRESHOLD)
-system = sd.SwitchedSystem(modes, law, DELAY, offsets=offsets, output_delay=REPORTING)
+def early_rates(t, x, u, params):
+    return rates(t, [*x, PEOPLE], u, params)[:2]
+
+
+def count(t, x, u, params):
+    return x[1]
+
+
+def epidemic(equations, states):
+    """It has one mode below the threshold, and one above."""
+    modes = [
+        ct.nlsys(equations, count, states=states, inputs=1, outputs=1, params={"extra": R})
+        for R in (0, R_UNTRACED - R_TRACED)
+    ]
+    law = sd.Threshold(np.eye(len(states))[1], THRESHOLD)
+    return sd.SwitchedSystem(modes, law, DELAY, output_delay=REPORTING)
+
+
+system = epidemic(rates, ["E", "I", "S"])
+model = epidemic(early_rates, ["E", "I"]).linearize(state=[STEADY, CROWDED])
 # No measures below the threshold. Above it, 100 cases weigh as much as a cut of 50%.
-gains = [[0, 0], ct.lqr(modes[1], np.diag([0, 1 / 100**2]), 1 / 0.5**2)[0]]
-observer = sd.design_observer(system, decay_rate=1, initial_state=STEADY)
+gains = [[0, 0], ct.lqr(model.modes[1], np.diag([0, 1 / 100**2]), 1 / 0.5**2)[0]]
+observer = sd.design_observer(model, decay_rate=1, initial_state=STEADY)
 
 
 def govern(feedback):
-    controller = feedback(system, gains, DT, limits=LIMITS, observer=observer)
+    controller = feedback(model, gains, DT, limits=LIMITS, observer=observer)
     return sd.closed_loop_response(system, controller, 90, START, reference=LEVEL)
 
 
