@@ -1,9 +1,9 @@
 """A car follows another, switching between brake and throttle, with lag and delay.
 
 The states are the gap error e (m), the leader's speed minus the car's, w (m/s), and the
-push of the pedals, p (m/s^2), beyond what cruising takes. The wanted gap grows with speed,
-by HEADWAY. The command u (m/s^2) acts DELAY later, through the lag of the brake if p < 0
-and of the engine if not. Drag grows with the square of the speed, v = LEADER - w:
+push on the car, p (m/s^2), beyond what cruising takes. The wanted gap grows with speed, by
+HEADWAY. The command u (m/s^2) acts DELAY later, through the lag of the brake if p < 0 and
+of the engine if not. Drag grows with the square of the speed, v = LEADER - w:
 
     a = p - DRAG (v^2 - LEADER^2),
     de/dt = w - HEADWAY a,    dw/dt = -a,    dp/dt = (u(t - DELAY) + hill - p) / lag.
@@ -79,7 +79,7 @@ for name, run in runs.items():
     print(f"{name}: gap within {error:.2g} m after 25 s, {changes} changes of pedal")
 bottom.axhline(0, color="grey", linewidth=0.5)
 top.set(ylabel="gap error (m)")
-bottom.set(xlabel="time (s)", ylabel="pedals (m/s²)")
+bottom.set(xlabel="time (s)", ylabel="push (m/s²)")
 figure.legend(loc="outside upper center", ncols=2)
 
 if __name__ == "__main__":

@@ -34,13 +34,14 @@ def assert_follows(names, equation, command, state):
 def test_the_car_brakes_once_with_the_predictor_and_surges_without():
     names, run, late = run_example("car_following")
     end = run.time > 25
-    assert abs(run.states["e"][end]).max() < 2e-3 and abs(late.states["e"][end]).max() > 0.5
+    assert abs(run.states["e"][end]).max() < 2e-3 and abs(late.states["e"][end]).max() > 0.4
     assert run.inputs[0, -1] == pytest.approx(0.5, abs=1e-3)  # it has found the hill
     assert sum(run.switch_times < 15) == 2  # onto the brake and off it
     assert len(late.switch_times) > 12
 
-    def car(e, w, a):
-        return [w - 1.2 * a, -a, (-2 - a) / (0.2 if a < 0 else 0.5)]
+    def car(e, w, p):
+        a = p - 3e-4 * ((25 - w) ** 2 - 25**2)
+        return [w - 1.2 * a, -a, (-2 - p) / (0.2 if p < 0 else 0.5)]
 
     assert_follows(names, car, -2, [0, 0, 1])
 
@@ -48,16 +49,17 @@ def test_the_car_brakes_once_with_the_predictor_and_surges_without():
 def test_predicted_measures_end_before_their_effect_is_reported():
     names, run, late = run_example("epidemic")
     ordered, late_ordered = (each.time[each.inputs > 1e-3] for each in (run, late))
-    assert [ordered[0], ordered[-1], late_ordered[0], late_ordered[-1]] == [5, 16, 5.5, 27]
+    assert [ordered[0], ordered[-1], late_ordered[0], late_ordered[-1]] == [5, 15, 5.5, 25]
     assert ordered[-1] < ordered[0] + names["DELAY"] + names["REPORTING"]
-    assert 0 < late.states["I"].min() < 150 and run.states["I"].min() >= 200
+    assert 0 < late.states["I"].min() < 150 and run.states["I"].min() > 190
     assert run.states["I"].max() == pytest.approx(late.states["I"].max(), rel=0.01)
 
-    def epidemic(exposed, infectious):
-        new = 0.8 * (infectious - 200 * 0.05) + 40 + (1.6 - 0.8) * max(infectious - 240, 0)
-        return [new / 6 - exposed / 4, exposed / 4 - infectious / 6]
+    def epidemic(exposed, infectious, susceptible):
+        spread = 0.8 * infectious + (1.6 - 0.8) * max(infectious - 240, 0)
+        new = (0.95 * spread * susceptible / 1e5 + 40) / 6
+        return [new - exposed / 4, exposed / 4 - infectious / 6, -new]
 
-    assert_follows(names, epidemic, 0.05, [250, 200])
+    assert_follows(names, epidemic, 0.05, [250, 200, 9e4])
 
 
 def test_the_network_settles_only_if_commands_are_for_the_reactor_that_is_served():

@@ -16,6 +16,8 @@ _PREDICTABLE = (
     *("scipy.optimize._zeros_py", "scipy.integrate", "scipy.signal", "scipy.spatial"),
 )
 _EXCEPTIONS = "numpy.random", "numpy.matlib", "operator.attrgetter", "operator.methodcaller"
+# Their functions of these names are exceptions too, and draw from NumPy's global generator.
+DRAWING = frozenset(["Rand", "qrand", "random", "rss", "drss"])
 
 # Too large to look into, as Python's own library is.
 _LARGE = "numpy", "scipy", "matplotlib", "pandas", "numba", "sympy", "torch", "jax"

@@ -30,7 +30,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import places
-from .libraries import PLAIN_CLASSES, is_framework, is_library, is_predictable, pries
+from .libraries import DRAWING, PLAIN_CLASSES, is_framework, is_library, is_predictable, pries
 from .places import GENERATORS, MISSING, SCALARS, TRACING, Place
 
 _MOST_OBJECTS = 20_000  # apart from numbers and strings
@@ -38,9 +38,7 @@ _INERT = (
     *SCALARS,
     range,
     slice,
-    Enum,
     np.dtype,
-    np.ufunc,
     type(np.where),
     UnionType,
     GenericAlias,
@@ -137,7 +135,7 @@ class Reach:
         while self._waiting:
             while self._waiting:
                 thing = self._waiting.pop()
-                if isinstance(thing, _INERT) or thing is MISSING or thing is Ellipsis:
+                if _is_inert(thing):
                     continue
                 if len(self.objects) == _MOST_OBJECTS:
                     self.unknown = "more objects than can be watched"
@@ -162,9 +160,13 @@ class Reach:
     def _visit(self, thing: Any) -> None:
         if isinstance(thing, np.ndarray):
             self._add(places.entries(thing))
+            if type(thing) is not np.ndarray:
+                self._visit_object(thing)
+        elif isinstance(thing, np.ufunc):
+            self.unknown = thing.__name__
         elif isinstance(thing, GENERATORS) and not isinstance(thing, random.SystemRandom):
             self._add(places.random_state(thing))
-        elif isinstance(thing, ModuleType):
+        elif isinstance(thing, ModuleType | Enum):
             self._owners.append((thing, set()))
         elif isinstance(thing, MethodType):
             self._waiting.append(thing.__self__)
@@ -190,8 +192,8 @@ class Reach:
 
     def _visit_code(self, code: Any) -> None:
         if isinstance(code, type) and issubclass(code, Enum):
-            return
-        if isinstance(code, BuiltinFunctionType) or is_library(code):
+            self._waiting += code
+        elif isinstance(code, BuiltinFunctionType) or is_library(code):
             if pries(code):
                 self.prying = code.__name__
             if not is_predictable(code):
@@ -210,6 +212,8 @@ class Reach:
     def _visit_function(self, function: FunctionType) -> None:
         names, cells = names_in(function.__code__), function.__closure__ or ()
         self.attributes |= names.attributes
+        if not DRAWING.isdisjoint(names.attributes | names.globals):
+            self._waiting.append(np.random.rand)  # a method of NumPy's global generator
         self._stored |= names.stored
         self._waiting += function.__defaults__, function.__kwdefaults__
         self._owners.append((function, set()))
@@ -291,6 +295,14 @@ class Reach:
                 continue  # a named tuple's items are taken already
             elif isinstance(found, property) or not _shadows(owner, name):
                 self._add(places.attribute(kind, name), name)
+
+
+def _is_inert(thing: Any) -> bool:
+    """Whether a value can neither change nor lead to anything that can."""
+    if isinstance(thing, np.ufunc):
+        return not thing.__name__.endswith("(vectorized)")  # which wraps a Python function
+    is_plain = isinstance(thing, _INERT) and not isinstance(thing, Enum)
+    return is_plain or thing is MISSING or thing is Ellipsis
 
 
 def _is_free(function: BuiltinFunctionType) -> bool:

@@ -5,6 +5,7 @@ import random
 import time
 from collections import namedtuple
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import partial
 from types import SimpleNamespace
 
@@ -195,6 +196,13 @@ def test_what_a_trace_cannot_see_is_sampled(function):
     assert_allclose(sampled.sample(np.array(START)), function(np.array(START)))
 
 
+class Road(IntEnum):
+    ROUGH = 1
+
+    def bump(self):
+        return random.random()
+
+
 def with_memory():
     """Each does so only where x[0] > 5, which no probe near the start would find."""
     rng, old, box, total, numbers = np.random.default_rng(1), [], np.zeros(2), 0, iter(A[0])
@@ -225,6 +233,8 @@ def with_memory():
         lambda x: draw(),
         lambda x: np.random.rand(),  # noqa: NPY002
         lambda x: random.gauss(0, 1),
+        lambda x: ct.rss(1),
+        lambda x: Road.ROUGH.bump(),
         lambda x: TABLE["rng"].random(),
         lambda x: old.append(x[0]),
         lambda x: next(numbers),
