@@ -30,7 +30,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import places
-from .libraries import DRAWING, PLAIN_CLASSES, is_framework, is_library, is_predictable, pries
+from .libraries import (
+    DRAWING,
+    PLAIN_CLASSES,
+    is_framework,
+    is_library,
+    is_predictable,
+    pries,
+)
 from .places import GENERATORS, MISSING, SCALARS, TRACING, Place
 
 _MOST_OBJECTS = 20_000  # apart from numbers and strings

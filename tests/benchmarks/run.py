@@ -20,6 +20,7 @@ SECTIONS = [
     "other_tools",
     "diagram_speed",
     "sweeps",
+    "nonlinear_diagrams",
     "nonlinear_plant",
     "fits",
 ]
