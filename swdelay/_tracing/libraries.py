@@ -2,6 +2,7 @@
 
 import builtins
 import collections
+import enum
 import functools
 import sys
 import types
@@ -81,7 +82,7 @@ def is_library(code: Any) -> bool:
     """Whether a function or a class is someone else's, and not to be looked into."""
     package = _name_of(code).partition(".")[0]
     if isinstance(code, type):
-        if _is_compiled(code):
+        if _is_compiled(code) and not issubclass(code, enum.Enum):
             return True
         if package == "builtins":  # where `exec` puts a class
             return False
