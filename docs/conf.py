@@ -27,6 +27,7 @@ default_role = "py:obj"  # a `name` in a docstring links to that name
 add_module_names = False
 autodoc_typehints = "none"  # the docstrings give types and shapes
 autodoc_member_order = "bysource"
+autodoc_inherit_docstrings = False  # python-control's would describe its own classes
 napoleon_google_docstring = False
 napoleon_use_ivar = True
 napoleon_use_param = False

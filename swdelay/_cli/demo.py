@@ -6,6 +6,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from bdsim.blockdiagram import BlockDiagram
 
 from .._base import Array
 from .._base import checks as check
@@ -70,7 +71,7 @@ def run_demo(delay: float, dt: float, folder: Path) -> None:
         print(f"  {name:30}{caption}")
 
 
-def _five_blocks(system: SwitchedSystem, gains: Array, dt: float) -> Any:
+def _five_blocks(system: SwitchedSystem, gains: Array, dt: float) -> BlockDiagram:
     bd = BDSim(sysargs=False, toolboxes=False, graphics=False, quiet=True).blockdiagram()
     clock = bd.clock(dt)
     plant = bd.SWITCHEDPLANT(system, x0=_START, external_mode=True, name="plant")
@@ -88,7 +89,7 @@ def _five_blocks(system: SwitchedSystem, gains: Array, dt: float) -> Any:
 
 
 def _results(
-    bd: Any, response: SwitchedResponse, blind: SwitchedResponse, delay: float
+    bd: BlockDiagram, response: SwitchedResponse, blind: SwitchedResponse, delay: float
 ) -> dict[str, Any]:
     """Run the diagram, and hold it against its own future and against the function."""
     ticks = response.t
