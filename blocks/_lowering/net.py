@@ -72,6 +72,7 @@ class Net(Builder):
         self.states: dict[Any, Slots] = {}  # of each block that has one in bdsim's log
         self.rates: dict[int, int] = {}  # the signal that is each state's derivative
         self.resets: dict[int, int] = {}  # what a state becomes when the flow settles
+        self._pieces: dict[Slots, float] = {}  # the terms of each, and its unit of time
         self.settlers: list[Settler] = []
         self.rows: dict[int, int] = {}  # the flow's readout
         # A slide's signals are read as averages, but for modes and what a plant puts out.
@@ -166,6 +167,8 @@ class Net(Builder):
         """Signals for a piece, shape (degree + 1, signal). The first row is its value."""
         degree, width = len(terms) - 1, terms.shape[1]
         slots = self.signal(terms, Kind.FLOWING if degree else Kind.HELD)
+        if degree == polynomials.DEGREE:
+            self._pieces |= {slots[k::width]: unit for k in range(width)}
         if degree:
             self.flows(slots, self.affine(polynomials.chain(degree, width, unit), slots))
         return slots
@@ -344,7 +347,11 @@ class Net(Builder):
             and slot not in made
             and slot not in self.rates
         )
-        return Equations(nodes, self.rates, constants, readout, held)
+        terms = dict.fromkeys(slot for piece in self._pieces for slot in piece)
+        order = [*(slot for slot in self.rates if slot not in terms), *terms]
+        rates = {slot: self.rates[slot] for slot in order}
+        units = tuple(self._pieces.values())
+        return Equations(nodes, rates, constants, readout, held, pieces=units)
 
     def poles(self) -> np.ndarray:
         """Of the flow at its start. A nonlinear one may later swing as fast as it grows."""

@@ -48,6 +48,8 @@ RELAY = record(
     ]
 )
 
+PIECE = record([("first", "i8"), ("unit", "f8")])  # its terms are states from `first` on
+
 BANK = record([("mode", "i8"), ("count", "i8"), ("moving", "i8"), ("nonlinear", "i8")])
 
 STATUS = record(
@@ -95,6 +97,7 @@ class Tape(NamedTuple):
     readout: Indices  # the rows that a loop may read
     guard_rows: Indices  # (guard,) for all modes, as in Guards
     relays: Any  # records of RELAY
+    pieces: Any  # records of PIECE
     ties: Indices  # (mode, relay) +-(1 + its group) if it holds, or else 0
     banks: Any  # two records of BANK
     used: Indices  # (bank, signal) whether the bank's mode needs it
@@ -116,6 +119,7 @@ ALL_STEPS, MOVING_STEPS, NONLINEAR_STEPS = range(3)
 def new_tape(
     program: tuple[Any, ...],
     relays: Any,
+    pieces: Any,
     signals: int,
     states: int,
     modes: int,
@@ -131,6 +135,7 @@ def new_tape(
             *program,
             np.zeros(modes * guards, dtype=np.int64),
             relays,
+            pieces,
             np.zeros((modes, len(relays)), dtype=np.int64),
             banks,
             np.zeros((2, signals), dtype=np.int64),
@@ -155,4 +160,4 @@ def no_tape() -> Tape:
     none, empty = np.zeros(0, dtype=np.int64), np.zeros(0)
     rows = none, none.astype(np.uint64), empty, empty
     program = np.zeros(0, INSTRUCTION), *rows, none.reshape(0, 2), none, none
-    return new_tape(program, np.zeros(0, RELAY), 0, 0, 0, 0)
+    return new_tape(program, np.zeros(0, RELAY), np.zeros(0, PIECE), 0, 0, 0, 0)

@@ -140,6 +140,9 @@ class Equations:
     held: Slots = ()  # further states, which stand still
     inputs: Slots = ()
     time: Slots = ()  # the signal that is the time, if one is
+    # The last rates may be those of polynomial pieces, each a chain of DEGREE + 1 states of
+    # which nodes read only the first. These are their units of time.
+    pieces: tuple[float, ...] = ()
     parts: list[Choice] = field(init=False)
 
     def __post_init__(self) -> None:

@@ -13,7 +13,8 @@ from ..._base import Array
 from ..arrays import tape as kinds
 from ..arrays.flow import NONE
 from ..arrays.regions import Region
-from ..arrays.tape import INSTRUCTION, RELAY, Tape, new_tape
+from ..arrays.tape import INSTRUCTION, PIECE, RELAY, Tape, new_tape
+from ..polynomials import DEGREE
 from .nodes import Affine, Call, Choice, Equations, Function, Node
 from .parts import Parts
 
@@ -34,7 +35,13 @@ class Recording:
         self._sums |= {slot: {ONE: value} for slot, value in equations.constants.items()}
         self._moves = [slot in equations.moving for slot in given] + [True]  # the share
         self._share = len(given)
-        self._rows: list[Sum] = [{} for _ in equations.rates]
+        # A law that is probed takes the series of every state, so there pieces are states.
+        probed = any(part.cells.ask for part in equations.parts)
+        self._pieces = () if probed else equations.pieces
+        count = len(equations.rates) - len(self._pieces) * (DEGREE + 1)
+        self._rates = list(equations.rates.values())[:count]
+        self._rows: list[Sum] = [{} for _ in self._rates]
+        chains = set(equations.rates.values()) - set(self._rates)
         self._instructions: list[tuple[Any, ...]] = []
         self._known: dict[Any, int] = {}  # signals that need not be made twice
         self._part_of = {part.outs: k for k, part in enumerate(equations.parts)}
@@ -44,10 +51,9 @@ class Recording:
         self.calls: dict[int, tuple[Call, list[int]]] = {}  # by first output, with inputs
 
         for self._node in equations.nodes:
-            self._write(self._node)
-        self._rows[: len(equations.rates)] = [
-            self._sums[s] for s in equations.rates.values()
-        ]
+            if not chains.issuperset(self._node.outs):
+                self._write(self._node)
+        self._rows[:count] = [self._sums[s] for s in self._rates]
         self._readout = [self._row(self._sums[slot]) for slot in equations.readout]
         self.guard_rows = np.array(
             [row for k, region in parts.regions for row in self._guards[k, id(region)]],
@@ -79,22 +85,24 @@ class Recording:
             for k, part in enumerate(equations.relays)
         ]
         size = len(self._moves), len(equations.states)
-        tape = new_tape(program, np.array(relays, RELAY), *size, modes, guards)
-        tape.status.moving, tape.status.share = len(equations.rates), self._share
+        firsts = len(self._rates) + (DEGREE + 1) * np.arange(len(self._pieces))
+        pieces = np.array(list(zip(firsts, self._pieces, strict=True)), PIECE)
+        tape = new_tape(program, np.array(relays, RELAY), pieces, *size, modes, guards)
+        tape.status.moving, tape.status.share = len(self._rates), self._share
         tape.status.time = first_free - 1 if equations.time else NONE
         tape.status.sampled = bool(equations.sampled)
         return tape
 
     def fastest_rate(self) -> float:
         """For affine equations, about the norm of A in the best units, over all choices."""
-        count, rows = len(self._equations.rates), self._rows
+        count, rows = len(self._rates), self._rows
         choices = [len(part.cells.plain) for part in self._equations.parts]
         sizes, growth = [1.0] * count + [0.0] * (len(self._moves) - count), []
 
         def size_of(row: Sum) -> float:
             return sum([abs(weight) * sizes[k] for k, weight in row.items() if k != ONE])
 
-        for _ in range(12):  # the power method; a line's pieces die out after nine rounds
+        for _ in range(8):  # the power method
             for kind, out, a, b, row, part, *_ in self._instructions:
                 picked = rows[row : row + (1 if part == NONE else choices[part])]
                 linear = kind == kinds.ROW

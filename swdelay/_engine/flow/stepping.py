@@ -135,7 +135,7 @@ def hold_from_level(
     return shown_mode(flow, mode)
 
 
-@on_demand("nonlinear flows")
+@on_demand("large or nonlinear flows")
 def observe(flow: Flow, mode: int, outputs: Array) -> None:
     """The outputs of a plant on a tape, at flow.x and flow.u."""
     mode = flow.tape.status.place = _enter_tape(flow, max(mode, 0))

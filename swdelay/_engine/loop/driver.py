@@ -52,7 +52,8 @@ class LoopDriver:
         self.signals[list(states)] = self.plant.flow.x
 
         status = np.array(
-            [(id(self), 0, NONE, 0, 0, 0, 0, -np.inf, origin, self.plant.dt)], layout.STATUS
+            [(id(self), 0, NONE, 0, 0, 0, 0, -np.inf, 0, origin, self.plant.dt)],
+            layout.STATUS,
         )
         tasks = [
             (*t.alarm, t.period, t.origin, t.count, *self._ranges[t]) for t in plan.tasks

@@ -3,8 +3,10 @@
 from math import inf
 from typing import Any
 
+import numpy as np
+
 from ..._base import Array
-from ..arrays.flow import EPS
+from ..arrays.flow import EPS, is_taped
 from ..numba_internals.compiled import inlined, on_demand
 from ..polynomials import DEGREE, LEBESGUE, NODES, OVERRUN, TO_CHEBYSHEV, TO_POWERS
 from .instants import next_alarm, slack
@@ -61,6 +63,9 @@ def follow(loop: Loop, op: Any) -> None:
         length *= min(0.9 * error ** (-1 / DEGREE), 0.8)
     send(loop, op.target, delay, piece)
     memory[_START], memory[_END] = now, now + max(OVERRUN * length, shortest)
+    if is_taped(loop.flow) and not flat:  # lines that end pieces together share an instant
+        grid = 2.0 ** np.floor(np.log2(length / 4))
+        memory[_END] = max(np.floor(memory[_END] / grid) * grid, now + shortest)
     growth = min(0.9 * max(error, EPS) ** (-1 / DEGREE), 4.0)
     memory[_GUESS] = min(max(growth * length, 0.25 * memory[_GUESS]), longest)
     memory[_BREAKS] = loop.status.breaks

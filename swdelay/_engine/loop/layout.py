@@ -52,6 +52,7 @@ STATUS = record(
         ("breaks", "i8"),  # how often the flow has switched, or its state has jumped
         ("looked", "i8"),  # whether a line has looked ahead along the tape in this instant
         ("upcoming", "f8"),  # the next alarm, once a line has asked for it
+        ("peak", "f8"),  # the largest value that any line has carried
         ("origin", "f8"),  # what the user calls time 0; times round as if that large
         ("dt", "f8"),  # the step that the flow's tables hold exactly
     ]

@@ -23,6 +23,9 @@ from .layout import TIME, Loop
 
 BETWEEN = DEGREE + 1  # the row of loop.samples, and of loop.path, that holds the bound
 _FLOOR = 1e-4  # a peak is at least this part of the terms that cancel in its signal
+# Far down a chain, a signal sets in through hundreds of decades. They are not worth pieces,
+# so a peak is also at least this part of the largest in any line.
+_FAINT = 1e-16
 
 
 @inlined
@@ -42,7 +45,8 @@ def look_ahead(loop: Loop, length: float, rows: Array, peaks: Array) -> tuple[fl
         elif not _along_series(loop, length, rows):
             reached, switches = _along_jumps(loop, length, rows), True
     for k in range(len(rows)):
-        peaks[k] = max(peaks[k], abs(loop.samples[0, k]))
+        loop.status.peak = max(loop.status.peak, abs(loop.samples[0, k]))
+        peaks[k] = max(peaks[k], abs(loop.samples[0, k]), _FAINT * loop.status.peak)
     return reached, switches
 
 
@@ -68,7 +72,7 @@ def _owner(flow: Flow) -> tuple[int, int]:
     return cursor.partner, cursor.mode
 
 
-@on_demand("nonlinear flows")
+@on_demand("large or nonlinear flows")
 def _along_tape(loop: Loop, length: float, rows: Array, peaks: Array) -> float:
     """All lines share the tape's series, and the flow then goes on along them too."""
     flow, tape, p = loop.flow, loop.flow.tape, loop.flow.work.polynomials[0]

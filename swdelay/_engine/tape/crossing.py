@@ -9,6 +9,7 @@ from ..numba_internals.compiled import OVERFLOW, SINGULAR, STIFF, Halt, inlined,
 from ..roots import LOOKOUT, first_rise
 from .expansion import instant
 from .holding import undo_drift
+from .known import shift_pieces
 from .recurrences import row_term
 from .values import refresh, side_in
 
@@ -18,7 +19,7 @@ _MOST_SHORT_STEPS = 10_000  # enough to leave 1e-300 behind, in steps that grow
 _STIFF_WINDOW, _STIFF_BUDGET = 1e6, 6e8
 
 
-@on_demand("nonlinear flows")
+@on_demand("large or nonlinear flows")
 def exit_on_tape(flow: Flow, bank: int, skip: int) -> tuple[float, int, bool]:
     """As `first_exit`, for the mode of one bank."""
     tape, guards, status = flow.tape, flow.guards, flow.tape.status
@@ -82,13 +83,13 @@ def scaled_series(tape: Tape, signal: int, p: Array, count: int) -> None:
         power *= stretch
 
 
-@on_demand("nonlinear flows")
+@on_demand("large or nonlinear flows")
 def move_on_tape(flow: Flow, s: float, reached: int) -> None:
     """Follow the series to s, and land exactly on the guard `reached`, if there is one."""
     tape, status, x = flow.tape, flow.tape.status, flow.x
     count_step(flow, s * status.length)
     at, velocity = s * (status.length / status.unit), flow.work.velocity
-    slope = 0.0
+    slope, unit = 0.0, status.unit
     if reached != NONE:
         series = tape.series[int(reached // status.guards_per_mode != status.mode)]
         for k in range(status.order, 0, -1):
@@ -103,6 +104,7 @@ def move_on_tape(flow: Flow, s: float, reached: int) -> None:
         flow.work.end[i], velocity[i] = value, rate
     for i in range(status.moving):
         x[i] = flow.work.end[i] if reached == NONE else _settled(flow.work.end[i], x[i])
+    shift_pieces(flow, s * status.length)
     flow.cursor.time += s * status.length
     if status.unknowns:
         if status.time != NONE:
@@ -118,6 +120,7 @@ def move_on_tape(flow: Flow, s: float, reached: int) -> None:
             break
         for i in range(status.moving):
             x[i] = _settled(x[i] - value / slope * velocity[i], x[i])
+        shift_pieces(flow, -value / slope * unit)
         status.mode = NONE
 
 

@@ -15,6 +15,7 @@ from ..numba_internals.compiled import FIT, call_python, inlined, inner, on_dema
 from ..polynomials import DEGREE
 from ..roots import first_rise
 from .holding import hold_terms
+from .known import expand_known
 from .recurrences import find_terms, find_values, integrate, rate_term
 from .values import refresh
 
@@ -31,7 +32,7 @@ def instant(flow: Flow) -> float:
     return 1e-13 * (abs(flow.cursor.time) + flow.modes.steps[0])
 
 
-@on_demand("nonlinear flows")
+@on_demand("large or nonlinear flows")
 def expand_tape(flow: Flow, mode: int, partner: int, surface: int, wanted: float) -> float:
     """The series of a mode or a slide. Returns how long they hold; `wanted` will do."""
     tape, status = flow.tape, flow.tape.status
@@ -69,8 +70,8 @@ def _find_series(tape: Tape, unit: float, shortest: float) -> float:
     """Returns for how many units the series hold."""
     status, quiet = tape.status, 0
     status.singular, least = False, DEGREE + 2 if status.sampled else 3
-    if status.time != NONE:
-        tape.series[0, status.time, 1] = tape.series[1, status.time, 1] = unit
+    if status.time != NONE or len(tape.pieces):
+        least = max(least, expand_known(tape, unit) + 1)
     for i in range(status.moving):
         tape.series[0, i, 2] = 0.0
     integrate(tape, 0, unit)
@@ -204,6 +205,7 @@ def _rough_step(flow: Flow) -> None:
     status.failed = not (status.finite and status.singular)
     for i in range(status.moving):
         series[0, i, 1] = h * rate_term(tape, i, 0)
+    expand_known(tape, h)
     for bank in range(banks):  # the last column keeps the values while others are tried
         for i in range(series.shape[1]):
             series[bank, i, ORDER + 1] = series[bank, i, 0]
@@ -244,6 +246,10 @@ def _try_part(flow: Flow, part: float) -> bool:
     for bank in range(1 if status.partner == NONE else 2):
         series = tape.series[bank]
         for i in range(status.moving):
+            end = flow.x[i] + part * tape.series[0, i, 1]
+            series[i, 0] = 0.0 if abs(end) <= 2 * ROUNDING * abs(flow.x[i]) else end
+        for p in range(len(tape.pieces)):
+            i = tape.pieces[p].first
             end = flow.x[i] + part * tape.series[0, i, 1]
             series[i, 0] = 0.0 if abs(end) <= 2 * ROUNDING * abs(flow.x[i]) else end
         if status.time != NONE:

@@ -9,6 +9,7 @@ from ..._base import Array
 from ..arrays.flow import EPS, NONE, Flow
 from ..arrays.tape import ORDER, Tape
 from ..numba_internals.compiled import inlined, inner, on_demand
+from .known import expand_known
 from .recurrences import find_terms, find_values, integrate, rate_term, row_term
 
 _SHARE = -1  # the group of a slide's unknown
@@ -140,8 +141,7 @@ def _held_term(tape: Tape, j: int, k: int) -> float:
 def _find_gains(tape: Tape) -> None:
     """A first coefficient is a derivative, so the tape differentiates itself."""
     status, series, count = tape.status, tape.series, tape.status.unknowns
-    if status.time != NONE:
-        series[0, status.time, 1] = series[1, status.time, 1] = 0.0
+    expand_known(tape, 0.0)
     for j in range(count):
         for i in range(status.moving):
             series[0, i, 1] = series[1, i, 1] = 0.0
@@ -157,8 +157,7 @@ def _find_gains(tape: Tape) -> None:
         _find_terms(tape, 1)
         for i in range(count):
             tape.gains[i, j] = _held_term(tape, i, 1)
-    if status.time != NONE:
-        series[0, status.time, 1] = series[1, status.time, 1] = 1.0
+    expand_known(tape, 1.0)
     _factor(tape)
 
 

@@ -24,7 +24,7 @@ def notice_changes(flow: Flow) -> None:
         tape.status.mode = NONE
 
 
-@on_demand("nonlinear flows")
+@on_demand("large or nonlinear flows")
 def refresh(flow: Flow, mode: int, partner: int, surface: int) -> None:
     """Find the values in a mode, or sliding with a partner on one of its guards."""
     tape, status, n = flow.tape, flow.tape.status, len(flow.x)
@@ -132,7 +132,7 @@ def side_in(flow: Flow, bank: int, g: int) -> int:
     return int(value > rounding) - int(not value >= -rounding)
 
 
-@on_demand("nonlinear flows")
+@on_demand("large or nonlinear flows")
 def side_on_tape(flow: Flow, g: int) -> int:
     """-1 inside guard g, +1 beyond it, 0 on its surface to within rounding."""
     status = flow.tape.status
@@ -142,7 +142,7 @@ def side_on_tape(flow: Flow, g: int) -> int:
     return side_in(flow, 0, g)
 
 
-@on_demand("nonlinear flows")
+@on_demand("large or nonlinear flows")
 def read_tape(flow: Flow, mode: int, rows: Array, values: Array) -> None:
     """Rows of the readout, as `read_row` gives them."""
     tape, cursor = flow.tape, flow.cursor
