@@ -59,14 +59,14 @@ def next_motion(flow: Flow, mode: int, arrived: int) -> Motion:
     if flow.cursor.opaque:
         mode = mode_at(flow, mode)
     elif arrived != NONE:
-        _add_neighbours(flow, mode, arrived, True)
-    _add(tried, mode)
+        add_neighbours(flow, mode, arrived, True)
+    add_mode(tried, mode)
     while True:
         while tried[turn] != NONE:
             motion = _free_motion(flow, tried[turn])
             if motion.exit > 0:
                 return motion
-            _add_neighbours(flow, tried[turn], motion.guard, motion.crosses)
+            add_neighbours(flow, tried[turn], motion.guard, motion.crosses)
             turn += 1
         if turn == 1:
             raise Halt(GAP)
@@ -86,7 +86,7 @@ def prepare_motions(flow: Flow, *, may_slide: bool) -> None:
 
 
 @inner
-def _add_neighbours(flow: Flow, mode: int, g: int, crosses: bool) -> None:
+def add_neighbours(flow: Flow, mode: int, g: int, crosses: bool) -> None:
     """Add the modes in which guard g's part has chosen otherwise, and the rest follow."""
     guards, part = flow.guards, flow.guards.part[g]
     lowest, choice = guards.choices[part], guards.choices[part + 1]
@@ -100,11 +100,11 @@ def _add_neighbours(flow: Flow, mode: int, g: int, crosses: bool) -> None:
                 other = choose(flow, other, part + 1)
                 if other != NONE and crosses and len(guards.choices) > 2:
                     other = cross_together(flow, g, other)
-                _add(flow.work.tried, other)
+                add_mode(flow.work.tried, other)
 
 
 @inlined
-def _add(tried: Indices, mode: int) -> None:
+def add_mode(tried: Indices, mode: int) -> None:
     k = 0
     while tried[k] != mode and tried[k] != NONE:
         k += 1
@@ -152,30 +152,30 @@ def _any_slide(flow: Flow, mode: int, count: int) -> Motion:
         for first in range(second):
             one, other = max(tried[first], tried[second]), min(tried[first], tried[second])
             for g in range(guards.first[WIDENED, one, 0], guards.first[WIDENED, one, -1]):
-                if not _divides(flow, g, one, other):
+                if not divides(flow, g, one, other):
                     continue
                 motion = slide(flow, one, other, g)
                 if motion.exit > 0 and _step_inside(flow, motion):
                     resting = other if flow.work.polynomials[SHARE, 0] > 0.5 else one
-                    motion = _other_motion(flow, resting)
+                    motion = other_motion(flow, resting)
                 if motion.exit > 0:
                     return motion
                 if motion.guard != NONE:
-                    _add_neighbours(flow, one, motion.guard, motion.crosses)
-                    _add_neighbours(flow, other, motion.guard, motion.crosses)
+                    add_neighbours(flow, one, motion.guard, motion.crosses)
+                    add_neighbours(flow, other, motion.guard, motion.crosses)
     # Where relays hold each other's inputs, one at its limit may be at rest all the same.
     for k in range(count + 1 if len(guards.leads_to) and tried[count] == NONE else 0):
         flow.cursor.lenient = True
-        motion = _other_motion(flow, tried[k - 1] if k else mode)
+        motion = other_motion(flow, tried[k - 1] if k else mode)
         flow.cursor.lenient = False
         if motion.exit > 0:
             return motion
-    motion = _other_motion(flow, mode)
+    motion = other_motion(flow, mode)
     return Motion(mode, NONE, NONE, motion.h, motion.order, 0.0, NONE, True)
 
 
 @inner
-def _other_motion(flow: Flow, mode: int) -> Motion:
+def other_motion(flow: Flow, mode: int) -> Motion:
     """As `_free_motion`, where speed matters less than the time to compile."""
     return _free_motion(flow, mode)
 
@@ -207,7 +207,7 @@ def _step_inside(flow: Flow, motion: Motion) -> bool:
 
 
 @inlined
-def _divides(flow: Flow, g: int, one: int, other: int) -> bool:
+def divides(flow: Flow, g: int, one: int, other: int) -> bool:
     """Whether the state is on guard g of one mode, and the other mode lies across it.
 
     Chatter spends no time in a mode that has no width, or whose parts disagree on the side.

@@ -9,6 +9,7 @@ from ..numba_internals.compiled import (
     BUILD_TABLES,
     DRAIN_LOG,
     GAP,
+    NOT_UNIQUE,
     NUDGED,
     OVERFLOW,
     PILE_UP,
@@ -25,6 +26,7 @@ from ..numba_internals.compiled import (
 from ..numba_internals.lanes import blocks, filled, lanes, put
 from ..tape.crossing import move_on_tape
 from ..tape.values import notice_changes, readout_term, refresh
+from .forks import forks
 from .guards import (
     ALL_GUARDS,
     choose,
@@ -126,9 +128,16 @@ def hold_from_level(
         if is_taped(flow):  # near a singular point, steps are short with no guard in sight
             stalled &= s < 1
         stalls = stalls + 1 if stalled else 0
+        if (
+            sliding
+            and arrived != NONE
+            and _is_watched(cursor)
+            and forks(flow, motion, arrived)
+        ):
+            call_python(cursor.owner, NOT_UNIQUE)
         if arrived != NONE and _piles_up(cursor):
             raise Halt(PILE_UP)
-    if nudges and (cursor.logging or cursor.pausing):  # not in a controller's own model
+    if nudges and _is_watched(cursor):
         call_python(cursor.owner, NUDGED)
     if is_taped(flow):
         flow.tape.status.place = mode
@@ -157,6 +166,12 @@ def _enter_tape(flow: Flow, mode: int) -> int:
     if mode == NONE:
         raise Halt(GAP)
     return mode
+
+
+@inlined
+def _is_watched(cursor: Any) -> bool:
+    """Whether a user sees this flow, and not only a controller whose model it is."""
+    return cursor.logging != 0 or cursor.pausing != 0
 
 
 @inlined

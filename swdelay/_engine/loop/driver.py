@@ -136,6 +136,7 @@ class LoopDriver:
             flowing = self._loop.status.operation == NONE
             time = self.plant.flow.cursor.time if flowing else self.time
             raise self._explain(halt, f"At t = {self._origin + time:.9g}") from None
+        self.plant.warn_of_fork()
 
     def attempt(self, until: float) -> BaseException | None:
         """Run with a progress bar. Returns what stopped the run, if anything did."""

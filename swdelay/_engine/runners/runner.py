@@ -89,6 +89,8 @@ class Runner:
         self.on_pulse: Callable[[], None] = lambda: None
         self._drained: list[Array] = []
         self._nudges = deque[float](maxlen=_MOST_NUDGES)
+        self._fork: float | None = None
+        self._warned = False
         compiled.owners[id(self)] = self
         cursor = self.flow.cursor
         # By name, which is many times quicker than by attribute.
@@ -142,6 +144,8 @@ class Runner:
             self.flow.cursor.logged = 0
         elif request == compiled.NUDGED:
             self._note_nudge(float(self.flow.cursor.time))
+        elif request == compiled.NOT_UNIQUE:
+            self._note_fork(float(self.flow.cursor.time))
         elif self._modes is not None:
             return self._modes.answer(request)
         else:
@@ -150,17 +154,28 @@ class Runner:
         return 0
 
     def _note_nudge(self, time: float) -> None:
-        if not self._nudges:
-            check.warn(
-                "the state ran into a point where regions meet, such as the tip of their "
-                "cones, or where two blocks switch at once. It may leave there in more "
-                "than one way, and this run shows only one. Start from a slightly "
-                "different state to see whether that matters"
-            )
         self._nudges.append(time)
         stays = 0 <= time - self._nudges[0] < _NUDGED_TIME * self.dt
         if stays and len(self._nudges) == _MOST_NUDGES and self.flow.cursor.pausing:
             raise compiled.Halt(compiled.UNDEFINED)
+        self._note_fork(time)
+
+    def _note_fork(self, time: float) -> None:
+        self._fork = time if self._fork is None else self._fork
+        if not self.flow.cursor.pausing:  # a diagram waits to see whether it gets away
+            self.warn_of_fork()
+
+    def warn_of_fork(self) -> None:
+        """Say, once, that the run has passed a point where its motion is not unique."""
+        if self._fork is not None and not self._warned:
+            self._warned = True
+            check.warn(
+                f"near t = {self.flow.cursor.origin + self._fork:.6g} the state ran into a "
+                "point where regions meet, such as the tip of their cones, or where two "
+                "blocks switch at once. It may leave there in more than one way, and this "
+                "run shows only one. Start from a slightly different state to see whether "
+                "that matters, or add hysteresis"
+            )
 
     def switching(self) -> Switching:
         """The log, without the motions that took no time."""
