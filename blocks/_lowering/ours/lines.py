@@ -102,7 +102,7 @@ def clockless_line(
             _send_changes(net, line, signal, terms[0].size, delay)
         else:
             net.wanted.add(block)
-            _send_pieces(net, line, signal, delay, tolerance)
+            send_pieces(net, line, signal, delay, tolerance)
 
     return out, send
 
@@ -113,7 +113,7 @@ def _send_changes(net: Net, line: Rows, signal: Slots, size: int, delay: float) 
     net.act(Stage.AFTER, net.plan.always, [ops.if_different(signal, sent, send)], signal)
 
 
-def _send_pieces(
+def send_pieces(
     net: Net, line: Rows, signal: Slots, delay: float, tolerance: float
 ) -> None:
     """A piece may be longer than the delay, since each arrival has it checked again."""

@@ -22,7 +22,7 @@ from ..net import Net
 from ..nodes import Kind
 from ..rules import lowers
 from .guarding import copy_at_time_zero, refuse_cells
-from .lines import _send_pieces as send_pieces
+from .lines import send_pieces
 
 _TOLERANCE = 1e-9
 _OVERLAP = 2e-13  # of the latest time: a piece is left only once its end is surely past

@@ -93,7 +93,7 @@ class Tape(NamedTuple):
     weights: Array
     offsets: Array
     part_rows: Indices  # (part, 2) the range of each part's rows: inputs, then guards
-    remembers: Indices  # (part,) whether it must follow its inputs even while unused
+    always: Indices  # (part,) whether it follows its inputs even while nothing reads it
     readout: Indices  # the rows that a loop may read
     guard_rows: Indices  # (guard,) for all modes, as in Guards
     relays: Any  # records of RELAY

@@ -22,6 +22,7 @@ Sum = dict[int, float]
 ONE = -1  # the key of a sum's constant
 _LONGEST_SUM = 6  # a longer one is worth computing once
 _MOST_PRODUCTS = 64  # a higher whole power is not multiplied out
+_TOTAL = kinds.EXP, kinds.SIN, kinds.COS, kinds.TANH, kinds.ARCTAN, kinds.ERF
 
 
 class Recording:
@@ -45,6 +46,8 @@ class Recording:
         self._instructions: list[tuple[Any, ...]] = []
         self._known: dict[Any, int] = {}  # signals that need not be made twice
         self._part_of = {part.outs: k for k, part in enumerate(equations.parts)}
+        self._always_followed: list[bool] = []  # for each part
+        self._risky: set[int] = set()  # signals that may have no value
         self._part_rows: list[tuple[int, int]] = []
         self._guards: dict[tuple[int, int], list[int]] = {}  # rows, by part and region
         self.makers: dict[int, Node] = {}  # of the signals that are not linear
@@ -76,7 +79,7 @@ class Recording:
             np.array([weight for _, weight in terms], dtype=float),
             np.array([row.get(ONE, 0.0) for row in rows], dtype=float),
             np.array(self._part_rows, dtype=np.int64).reshape(-1, 2),
-            np.array([part.cells.remembers for part in equations.parts], dtype=np.int64),
+            np.array(self._always_followed, dtype=np.int64),
             np.array(self._readout, dtype=np.int64),
         )
         first_free = self._share - len(equations.relays)
@@ -147,6 +150,8 @@ class Recording:
         for key, sums in guards.items():
             self._guards[part, key] = [self._row(each) for each in sums]
         self._part_rows.append((first, len(self._rows)))
+        is_safe = all(map(self._risky.isdisjoint, ins))
+        self._always_followed.append(is_safe or node.cells.remembers)
         return self._pick([{ONE: float(k)} for k in range(len(node.cells.plain))], part)
 
     def _sums_of(self, region: Region, ins: list[Sum]) -> list[Sum]:
@@ -264,8 +269,14 @@ class Recording:
         self._instructions.append(
             (kind, out, a, b, row, part, function, exponent, self._moves[out])
         )
-        if kind != kinds.ROW:
+        if kind == kinds.ROW:
+            risky = not all(map(self._risky.isdisjoint, self._rows[row:]))
+        else:
             self.makers[out] = self._node
+            total = kind == kinds.PRODUCT or (kind == kinds.CHAIN and function in _TOTAL)
+            risky = not total or a in self._risky or b in self._risky
+        if risky:
+            self._risky.add(out)
         return out
 
 

@@ -86,7 +86,7 @@ def _mark_used(flow: Flow, bank: int, mode: int) -> None:
         used[i] = 0
     for part in range(len(parts)):
         parts[part] = 0
-        if tape.remembers[part]:
+        if tape.always[part]:
             _use_part(tape, bank, part)
     _use_rows(tape, bank, 0, tape.status.moving)
     for k in range(len(tape.readout)):
