@@ -52,7 +52,7 @@ def first_rise(p: Array, degree: int, limit: float) -> float:
         if step >= window:
             s, window = far, 4 * window
         elif s + step > s * (1 + EPS):
-            s, window = s + step, sqrt(step * window)
+            s, window = s + step, sqrt(step) * sqrt(window)  # their product may underflow
         elif step > 0 or window < 1e-300:
             return s + step
         else:

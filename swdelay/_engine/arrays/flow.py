@@ -39,7 +39,8 @@ class Guards(NamedTuple):
     choices: Indices  # (part + 1,) where each part's choices start
     chosen: Indices  # (mode, part)
     links: Indices  # (mode, choice) the mode that differs by that choice; NONE if unbuilt
-    # These two are empty unless there are relays. The room of an input that is held is inf.
+    # These two are empty unless there are relays. Then the room of an input that is held is
+    # inf, and that of a guard whose surface is outside is -inf.
     leads_to: Indices  # (guard,) the only choice that can follow beyond it, or NONE
     back: States  # (guard,) the change of state that takes 1 off an input that is held
 

@@ -71,6 +71,8 @@ STATUS = record(
         ("unit", "f8"),  # the time to which they are scaled
         ("length", "f8"),  # the time for which they hold; 0 if there are none
         ("limited", "i8"),  # whether accuracy sets that length
+        ("shifted", "i8"),  # whether they are what is left of those of an earlier step
+        ("resumed", "i8"),  # whether nothing but the flow has changed the state of late
         ("failed", "i8"),  # whether there is no way on
         ("guess", "f8"),  # at the next length
         ("rough", "f8"),  # the length of the last step if it was Euler's, or 0

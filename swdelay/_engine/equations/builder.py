@@ -92,7 +92,8 @@ class Builder:
         """`below` while a signal is negative, and `above` while it is positive.
 
         At zero it is whatever keeps the signal there, for as long as that lies between the
-        two signals `holds`, by default `below` and `above`. None is no bound.
+        two signals `holds`, by default `below` and `above`. None is no bound. A side
+        with no level gives 0, and only a jump of the signal gets there.
         """
         low, high = holds or (below, above)
         (free,) = self.variables(1)
@@ -105,7 +106,10 @@ class Builder:
         sides = ((BELOW, low), (ABOVE, high))
         bounds = {side: slot for side, slot in sides if slot is not None}
         ins = (signal, free, *bounds.values())
-        cells = _relay_cells(list(bounds))
+        given = [
+            side for side, slot in ((BELOW, below), (ABOVE, above)) if slot is not None
+        ]
+        cells = _relay_cells(list(bounds), given)
         by = self.add(Relay(self.name, ins, self._choice_signal(), cells, (), list(bounds)))
         levels = (self.constant(0)[0] if slot is None else slot for slot in (below, above))
         return self.affine(np.eye(3)[:, None, :], (*levels, out), by=by)[0]
@@ -138,7 +142,7 @@ def affine_table(matrix: ArrayLike, offset: ArrayLike) -> Array:
     return table
 
 
-def _relay_cells(sides: list[int]) -> Cells:
+def _relay_cells(sides: list[int], levels: list[int]) -> Cells:
     """Over (input, free signal, its bounds). The input's guards come first."""
     signal, free, *bounds = np.eye(2 + len(sides))
     within = [
@@ -154,5 +158,6 @@ def _relay_cells(sides: list[int]) -> Cells:
         [*slipping, region(signal, -signal, *within)],
         [*slipping, region(signal, -signal)],
         strict=[BELOW, ABOVE],
+        open=[side for side in (BELOW, ABOVE) if side not in levels],
         advice=_RELAY_ADVICE,
     )

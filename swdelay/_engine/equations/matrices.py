@@ -154,38 +154,57 @@ class Matrices:
     ) -> tuple[Array, Indices, Array]:
         """Give each relay that can hold its input at zero the free signal that does so.
 
-        `own` are the places of those inputs among the `guards`.
+        `own` are the places of those inputs among the `guards`. A relay whose input holds
+        another's free signal waits until that is known.
         """
         n, relays = len(self._equations.states), self._equations.relays
-        inputs = self._flat[guards[own]] @ signals
-        ties = tie_relays(inputs, self._flat[guards[self._parts.jumps[guards]]] @ signals)
-        effects = signals[:, [n + 1 + relays.index(k) for k in holding]] @ ties
+        columns = np.array([n + 1 + relays.index(k) for k in holding])
+        jumps = self._flat[guards[self._parts.jumps[guards]]]
+        waiting, held, back = np.arange(len(holding)), list[int](), list[Array]()
+        while len(waiting):
+            inputs = self._flat[guards[own[waiting]]] @ signals
+            ready = np.count_nonzero(inputs[:, columns[waiting]], axis=1) == 0
+            if not ready.any():
+                break
+            ties = tie_relays(inputs[ready], jumps @ signals)
+            now, waiting = waiting[ready], waiting[~ready]
+            signals, directions = self._solve_free(
+                signals, inputs[ready], columns[now], ties
+            )
+            for relay, direction in directions.items():
+                held += [own[now[relay]], own[now[relay]] + 1]
+                back += [direction, -direction]
+        return signals, np.array(held, dtype=np.int64), np.reshape(back, (len(held), n))
+
+    def _solve_free(
+        self, signals: Array, inputs: Array, columns: Indices, ties: Array
+    ) -> tuple[Array, dict[int, Array]]:
+        """The signals without some free ones, and `back` for each input that is held."""
+        n, effects = len(self._equations.states), signals[:, columns] @ ties
+        signals = signals.copy()
+        signals[:, columns] = 0
         first = abs(ties).argmax(axis=0)
         normals = inputs[first, :n] * ties[first, range(len(first))][:, None]
         pushes = self._rates_of(effects)
         able = (normals * pushes.T).sum(axis=1) < 0
         normals, pushes, effects = normals[able], pushes[:, able], effects[:, able]
-        gains, rates = normals @ pushes, self._rates_of(signals)[:, : n + 1]
+        gains, rates = normals @ pushes, self._rates_of(signals)
         scales = abs(gains).max(axis=1, initial=0)
         inverse = np.linalg.pinv(gains / scales[:, None], 1e-12)
         inverse[abs(inverse) < ROUNDING * abs(inverse).max(initial=0)] = 0
         inverse /= scales
         free = _product(-inverse, _product(normals, rates))
-        whole = signals[:, : n + 1] + effects @ free
+        whole = signals + effects @ free
         whole[abs(whole) <= 8 * ROUNDING * abs(effects) @ abs(free)] = 0
 
         # Least squares leaves an input moving if its relay is needed for another too.
         left = abs(normals @ self._rates_of(whole))
-        still = (left <= 1e-9 * abs(normals) @ (abs(rates) + abs(pushes) @ abs(free))).all(
-            1
-        )
-        held, back = [], []
+        sizes = abs(normals) @ (abs(rates) + abs(pushes) @ abs(free))
+        still, directions = (left <= 1e-9 * sizes).all(axis=1), {}
         for relay, surface in zip(*np.nonzero(ties[:, able] * still), strict=True):
             direction = _product(pushes, inverse[:, surface])
-            direction /= inputs[relay, :n] @ direction
-            held += [own[relay], own[relay] + 1]
-            back += [direction, -direction]
-        return whole, np.array(held, dtype=np.int64), np.reshape(back, (len(held), n))
+            directions[int(relay)] = direction / (inputs[relay, :n] @ direction)
+        return whole, directions
 
 
 def _product(left: Array, right: Array) -> Array:

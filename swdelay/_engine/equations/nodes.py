@@ -39,6 +39,7 @@ class Cells:
     widened: Sequence[Region]  # where each choice lasts
     plain: Sequence[Region]  # where it is entered
     strict: Sequence[int] = ()  # choices that do not last while they rest on their border
+    open: Sequence[int] = ()  # choices to which their border does not belong at all
     remembers: bool = False  # a choice lasts even where a later one would be entered
     jumps: bool = True  # what is picked may differ across a border
     ask: Callable[[Array], int] | None = None  # a law that can only be probed
@@ -165,6 +166,15 @@ class Equations:
             if not isinstance(node, Choice) and not moving.isdisjoint(node.ins):
                 moving.update(node.outs)
         return moving
+
+    @property
+    def chains_relays(self) -> bool:
+        """Whether some relay's input may hold the free signal of another."""
+        fed = {self.parts[k].ins[1] for k in self.relays}
+        for node in self.nodes if fed else ():
+            if not isinstance(node, Choice) and not fed.isdisjoint(node.ins):
+                fed.update(node.outs)
+        return any(self.parts[k].ins[0] in fed for k in self.relays)
 
     def linear_inputs(self, node: Function | Call) -> list[int] | None:
         """Which inputs of a node move, if it is linear in them. Otherwise None."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._base import Array, Indices
-from ..arrays.flow import NONE, PLAIN, WIDENED, name_surfaces
+from ..arrays.flow import NONE, PLAIN, WIDENED, name_surfaces, room_of
 from ..arrays.regions import ROUNDING, Region
 from .nodes import HOLDING, Choice, Relay
 
@@ -25,7 +25,12 @@ class Parts:
         self.nodes = nodes
         self.starts = np.cumsum([0, *(len(node.cells.plain) for node in nodes)])
         self.regions: list[tuple[int, Region]] = []  # with the parts that they belong to
-        strict, leads_to, jumps = list[bool](), list[int](), list[bool]()
+        strict, opens, jumps, leads_to = (
+            list[bool](),
+            list[bool](),
+            list[bool](),
+            list[int](),
+        )
         for kind in (WIDENED, PLAIN):
             for k, node in enumerate(nodes):
                 cells = node.cells
@@ -35,6 +40,7 @@ class Parts:
                         leads[2:] = [self.starts[k] + side for side in node.releases]
                     self.regions.append((k, region))
                     strict += [kind == WIDENED and choice in cells.strict] * count
+                    opens += [choice in cells.open] * count
                     leads_to += leads
                     is_jump = (
                         kind == WIDENED and cells.jumps and not isinstance(node, Relay)
@@ -44,7 +50,8 @@ class Parts:
         self._sizes = sizes.reshape(2, -1)
         self._first = (np.cumsum(sizes) - sizes).reshape(2, -1)
         self.part = np.repeat([k for k, _ in self.regions], sizes).astype(np.int64)
-        self.strict, self.jumps = np.array(strict, bool), np.array(jumps, bool)
+        self._strict, self.jumps = np.array(strict, bool), np.array(jumps, bool)
+        self._open = np.array(opens, bool)
         self.leads_to = np.array(leads_to, dtype=np.int64)
         self.most_guards = (
             int(np.maximum.reduceat(self._sizes, self.starts[:-1], axis=1).sum())
@@ -60,6 +67,10 @@ class Parts:
         ends = np.zeros(len(sizes) + 1, dtype=np.int64)
         np.cumsum(sizes, out=ends[1:])
         return np.repeat(first - ends[:-1], sizes) + np.arange(ends[-1]), ends
+
+    def room(self, guards: Indices, d: Array) -> Array:
+        """For some guards with these constant terms, as `Guards` keeps it."""
+        return np.where(self._open[guards], -np.inf, room_of(d, self._strict[guards]))
 
     def near(self, part: int, inputs: Inputs) -> list[int]:
         """A part's choices, in order, less some whose plain region is far away."""

@@ -188,14 +188,13 @@ class Recording:
 
     def _chain(self, name: str, a: int) -> None:
         """A function, and the signal that is its derivative."""
+        name = "sin" if name == "cos" else name  # one recurrence gives both
         function, place = getattr(kinds, name.upper()), len(self._instructions)
         w = self._known[name, a] = self._instruct(kinds.CHAIN, a, a, function=function)
-        if name in ("sin", "cos"):  # the sign of the cosine's is left to its recurrence
-            other = "cos" if name == "sin" else "sin"
-            slope = self._instruct(
-                kinds.CHAIN, a, w, function=getattr(kinds, other.upper())
+        if name == "sin":
+            slope = self._known["cos", a] = self._instruct(
+                kinds.CHAIN, a, w, function=kinds.COS
             )
-            self._known[other, a] = slope
         elif name == "exp":
             slope = w
         elif name == "log":

@@ -45,7 +45,8 @@ def is_curved(guards: Guards) -> bool:
 @inlined
 def side(flow: Flow, g: int) -> int:
     """-1 inside guard g, +1 beyond it, 0 on its surface to within rounding."""
-    return side_on_tape(flow, g) if is_taped(flow) else side_of(flow.guards, g, flow.x)
+    where = side_on_tape(flow, g) if is_taped(flow) else side_of(flow.guards, g, flow.x)
+    return 1 if where == 0 and flow.guards.room[g] == -inf else where
 
 
 @inlined

@@ -159,7 +159,7 @@ def first_exit(
         if top < 0 or guards.surface[g] == skip:
             continue
         where, limit = side_of(guards, g, start), min(first, LOOKOUT)
-        if where > 0:
+        if where > 0 or (where == 0 and guards.room[g] == -inf):
             return 0.0, g, True
         if guards.room[g] == inf:  # a relay holds it
             continue

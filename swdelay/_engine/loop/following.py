@@ -9,7 +9,7 @@ from ..._base import Array
 from ..arrays.flow import EPS, is_taped
 from ..numba_internals.compiled import inlined, on_demand
 from ..polynomials import DEGREE, LEBESGUE, NODES, OVERRUN, TO_CHEBYSHEV, TO_POWERS
-from .instants import next_alarm, slack
+from .instants import slack
 from .layout import TIME, Loop
 from .lines import send
 from .looking_ahead import BETWEEN, look_ahead
@@ -40,7 +40,7 @@ def follow(loop: Loop, op: Any) -> None:
         if memory[_BREAKS] == loop.status.breaks:
             return
         if not loop.status.upcoming > now:  # one look at the alarms serves all lines
-            loop.status.upcoming = next_alarm(loop, inf)
+            loop.status.upcoming = _next_event(loop)
         length = max(min(loop.status.upcoming, memory[_END]) - now, shortest)
     while True:
         reached, switches = look_ahead(loop, length, numbers[4 : 4 + width], peaks)
@@ -69,6 +69,17 @@ def follow(loop: Loop, op: Any) -> None:
     growth = min(0.9 * max(error, EPS) ** (-1 / DEGREE), 4.0)
     memory[_GUESS] = min(max(growth * length, 0.25 * memory[_GUESS]), longest)
     memory[_BREAKS] = loop.status.breaks
+
+
+@inlined
+def _next_event(loop: Loop) -> float:
+    """The next instant that is sure to come. Another line may yet move its piece's end."""
+    time = inf
+    for k in range(len(loop.tasks)):
+        task = loop.tasks[k]
+        if (task.period or task.last > task.first) and loop.signals[task.alarm] > -inf:
+            time = min(time, loop.signals[task.alarm])
+    return time
 
 
 @inlined

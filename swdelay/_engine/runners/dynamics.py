@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -41,15 +42,9 @@ class Dynamics:
 
     def cells(self) -> Cells:
         """Its law, as a choice that equations can make."""
+        words: dict[str, Any] = {"advice": self.advice, "gap": self.gap}
         return Cells(
-            self.widened,
-            self.plain,
-            (),
-            self.ask is None,
-            True,
-            self.ask,
-            self.advice,
-            self.gap,
+            self.widened, self.plain, remembers=not self.ask, ask=self.ask, **words
         )
 
     @cached_property

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._base import Array, Indices
-from ..arrays.flow import NONE, Guards, name_surfaces, new_flow, room_of
+from ..arrays.flow import NONE, Guards, name_surfaces, new_flow
 from ..arrays.tables import SERIES_REACH, Modes, rates_of, tabulate
 from ..arrays.tape import ORDER
 from ..equations.matrices import Matrices
@@ -45,7 +45,8 @@ def form_for(
     scaled = any(
         isinstance(node, Function) for node in equations.nodes
     )  # by who knows what
-    if large and not scaled and not any(part.cells.ask for part in parts.nodes):
+    probed = any(part.cells.ask for part in parts.nodes)
+    if large and not (scaled or probed or equations.chains_relays):
         recording = Recording(equations, parts)
         sparse = len(x) < _MANY_STATES or 8 * recording.size < len(x) ** 2 + 200 * len(
             parts.nodes
@@ -98,7 +99,7 @@ class AsMatrices:
         modes.wait[place] = 100 + 300_000 // (100 + n * n)  # as costly as the tables
         guards.S[own, :, :curved] = new.S
         guards.c[own, :n], guards.d[own] = new.flat[:, :n], new.flat[:, n]
-        guards.room[own] = room_of(new.flat[:, n], self._parts.strict[numbers])
+        guards.room[own] = self._parts.room(numbers, new.flat[:, n])
         curves = new.S.reshape(len(numbers), curved**2)
         guards.surface[own] = name_surfaces(np.column_stack([curves, new.flat]))
         if len(new.held):
@@ -162,7 +163,7 @@ class OnTape:
         tape.guard_rows[own] = self._recording.guard_rows[numbers]
         sketch_guards(self.flow, place, self._points, own.start, own.stop)
         guards.surface[own] = name_surfaces(guards.c[own])
-        guards.room[own] = room_of(guards.d[own], self._parts.strict[numbers])
+        guards.room[own] = self._parts.room(numbers, guards.d[own])
         tape.ties[place] = 0
         if holding := [k for k, part in enumerate(relays) if choices[part] == HOLDING]:
             inputs = guards.first[0, place, [relays[k] for k in holding]]

@@ -17,7 +17,7 @@ from ..polynomials import DEGREE, NODES, TO_CHEBYSHEV, TO_POWERS
 from .failures import Stopped
 
 _TOLERANCE = 1e-10  # of an output's largest value so far
-_FEWEST_STEPS = 200  # in a run, so that a brief pulse is seen
+_FEWEST_STEPS = 100  # in a run, so that a brief pulse is seen
 _MOST_ROUNDS = 14
 _WINDOW = 1000  # this many steps must cover as small a part of the run, or it never ends
 _POWERS = np.arange(ORDER + 1)
@@ -31,7 +31,8 @@ class Sampler:
         self._flow, self._calls = flow, recording.calls
         self._peaks = np.full(flow.tape.series.shape[1], 1e-300)
         self._rounds, self._lengths = 0, deque[float](maxlen=_WINDOW)
-        self._roughest = ""
+        self._roughest, self._flats = "", 0
+        self._last: dict[int, tuple[Array, Array]] = {}  # where each call was sampled
 
     def sample(self) -> int:
         """The value of one call, which starts its series."""
@@ -48,26 +49,34 @@ class Sampler:
         """Mend the calls' series, or shorten the step. Returns whether they now stand."""
         status, cursor = self._flow.tape.status, self._flow.cursor
         unit, span = float(status["unit"]), float(status["span"]) or inf
+        # Jumps that follow at once may be one, which rounding has not yet let it pass.
         shortest = 1e-11 * (abs(cursor["time"]) + self._flow.modes.steps[0])
+        shortest *= 2 ** min(self._flats, 14)
         longest = min(status["length"], span / _FEWEST_STEPS)
         if longest < unit and unit > shortest:
             return self._shorten(0.9 * longest / unit, keep=True)
-        error, change = self._refit(flat=unit <= shortest)
+        flat = unit <= shortest
+        error, change = self._refit(flat=flat)
         self._rounds += 1
         # The first fit is along a path that may be far off.
         if error > (1 if self._rounds > 1 else 1e6):
             factor = max(0.8 * error ** (-1 / (DEGREE - 1)), 0.1)
-            return self._shorten(min(factor, 0.8), keep=error < 1e6)
+            factor = max(min(factor, 0.8), 0.99 * shortest / unit)
+            return self._shorten(factor, keep=error < 1e6)
         if change > 0.1:
             return self._shorten(0.5, keep=False) if self._rounds > _MOST_ROUNDS else 0
         growth = min(0.8 * max(error, 1e-9) ** (-1 / (DEGREE - 1)), 3.0)
         if self._rounds > _MOST_ROUNDS - 4:
             growth = min(growth, 1.0)
         limited = unit < cursor["reach"]
-        guess = (
-            growth * unit if limited else max(growth * unit, min(status["guess"], 9 * unit))
+        guess = growth * unit if limited else max(growth * unit, status["guess"])
+        status["length"], status["guess"], self._rounds = (
+            unit,
+            min(guess, span / _FEWEST_STEPS),
+            0,
         )
-        status["length"], status["guess"], self._rounds = unit, guess, 0
+        self._last.clear()
+        self._flats = self._flats + 1 if flat else self._flats // 2
         if limited:
             self._check_pace(unit, float(status["span"] or cursor["reach"]))
         return 1
@@ -88,7 +97,10 @@ class Sampler:
                     series[outs, 1 : DEGREE + 1] = 0
                     continue
                 points = _AT_NODES[1:, :count] @ series[arguments, :count].T
-                values = np.array([start, *map(node, points)])
+                known, values = self._last.get(first, (points[:0], points))
+                if not np.array_equal(known, points) or not (values[0] == start).all():
+                    values = np.array([start, *map(node, points)])
+                    self._last[first] = points, values
                 self._peaks[outs] = np.maximum(self._peaks[outs], abs(start))
                 if not np.isfinite(values).all():
                     self._roughest = node.name

@@ -29,7 +29,7 @@ def exit_on_tape(flow: Flow, bank: int, skip: int) -> tuple[float, int, bool]:
         if guards.surface[g] == skip or not tape.used_parts[bank, guards.part[g]]:
             continue
         where = side_in(flow, bank, g)
-        if where > 0:
+        if where > 0 or (where == 0 and guards.room[g] == -inf):
             return 0.0, g, True
         if not status.finite or (guards.room[g] == inf and _is_held(tape, guards.part[g])):
             continue
@@ -106,6 +106,9 @@ def move_on_tape(flow: Flow, s: float, reached: int) -> None:
         x[i] = flow.work.end[i] if reached == NONE else _settled(flow.work.end[i], x[i])
     shift_pieces(flow, s * status.length)
     flow.cursor.time += s * status.length
+    if status.sampled and reached == NONE and s < 0.9 and not status.unknowns:
+        _shift_series(flow, at)
+        return
     if status.unknowns:
         if status.time != NONE:
             tape.series[0, status.time, 0] += s * status.length
@@ -125,6 +128,20 @@ def move_on_tape(flow: Flow, s: float, reached: int) -> None:
 
 
 @inlined
+def _shift_series(flow: Flow, at: float) -> None:
+    """Keep the rest of the series for the next step, written about the new state."""
+    tape, status = flow.tape, flow.tape.status
+    for signal in range(tape.series.shape[1]):
+        terms = tape.series[0, signal]
+        for done in range(status.order):
+            for k in range(status.order - 1, done - 1, -1):
+                terms[k] += at * terms[k + 1]
+        terms[0] = flow.x[signal] if signal < len(flow.x) else terms[0]
+        tape.sizes[0, signal] = max(tape.sizes[0, signal], abs(terms[0]))
+    status.length, status.shifted = status.length - at * status.unit, True
+
+
+@inlined
 def _settled(value: float, before: float) -> float:
     return 0.0 if abs(value) <= 8 * EPS * abs(before) + SMALLEST**2 else value
 
@@ -138,7 +155,7 @@ def count_step(flow: Flow, duration: float) -> None:
     if status.failed or status.short_steps > _MOST_SHORT_STEPS:
         status.short_steps = 0
         raise Halt(SINGULAR)
-    if not status.limited or short:
+    if not status.limited or short or status.sampled:
         return
     # A stiff flow goes almost straight, and yet its steps must be short.
     straight = True

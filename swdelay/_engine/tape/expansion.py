@@ -37,11 +37,14 @@ def expand_tape(flow: Flow, mode: int, partner: int, surface: int, wanted: float
     """The series of a mode or a slide. Returns how long they hold; `wanted` will do."""
     tape, status = flow.tape, flow.tape.status
     refresh(flow, mode, partner, surface)
-    if status.length > 0 and (status.length >= wanted or status.limited):
+    is_longest = status.limited and not status.shifted
+    if status.length > 0 and (status.length >= wanted or is_longest):
         return status.length
+    if status.sampled and status.resumed:  # a fit is dear, and may outlast many instants
+        wanted = flow.cursor.reach = max(wanted, status.span)
     # Over too short a step, rounding would hide which way a guard is going.
     status.unit = min(max(wanted, 1e-3 * flow.modes.steps[0]), status.guess)
-    status.failed, status.limited, stretch = False, True, 0.0
+    status.failed, status.shifted, status.limited, stretch = False, False, True, 0.0
     if status.sampled:
         find_values(flow, 0)  # which drops the last fit
     while status.finite and status.unit > 1e-300:

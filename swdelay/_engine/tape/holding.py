@@ -143,12 +143,16 @@ def _find_gains(tape: Tape) -> None:
     status, series, count = tape.status, tape.series, tape.status.unknowns
     expand_known(tape, 0.0)
     for j in range(count):
+        tape.unknowns[j].solvable = True
+    for j in range(count):
         for i in range(status.moving):
             series[0, i, 1] = series[1, i, 1] = 0.0
             rate_term(tape, i, 0)  # for the jumps
         _clear(tape, 1)
         _add(tape, j, 1, 1.0)
         _find_terms(tape, 1)
+        for i in range(count):  # a row that reads an unknown would need its next term too
+            tape.unknowns[i].solvable &= _held_term(tape, i, 1) == 0
         for i in range(status.moving):
             tape.directions[j, i] = rate_term(tape, i, 1)
         for i in range(status.moving):
@@ -170,7 +174,7 @@ def _factor(tape: Tape) -> None:
     for j in range(count):
         unknown, own = tape.unknowns[j], tape.residuals[j]
         pushes_back = own < 0 or unknown.group == _SHARE
-        unknown.solvable = pushes_back and abs(gains[j, j]) > _REDUNDANT * abs(own)
+        unknown.solvable &= pushes_back and abs(gains[j, j]) > _REDUNDANT * abs(own)
         for i in range(j + 1, count):
             gains[i, j] = gains[i, j] / gains[j, j] if unknown.solvable else 0.0
             for column in range(j + 1, count if gains[i, j] else 0):

@@ -14,8 +14,10 @@ from ..._base import Array
 from ..arrays import tape as kinds
 from ..arrays.flow import EPS, Flow
 from ..arrays.regions import ROUNDING
-from ..arrays.tape import ALL_STEPS, MOVING_STEPS, Tape
+from ..arrays.tape import ALL_STEPS, MOVING_STEPS, ORDER, Tape
 from ..numba_internals.compiled import SAMPLE, call_python, inlined, inner
+
+_RECIPROCALS = 1 / np.maximum(np.arange(ORDER + 2), 1)
 
 
 @inlined
@@ -108,20 +110,22 @@ def _function(function: int, a: float) -> tuple[float, float]:
 def find_terms(tape: Tape, bank: int, k: int) -> None:
     """Coefficient k > 0 of a bank's signals. Those of a CALL are left as they are."""
     series, steps = tape.series[bank], tape.steps[bank, MOVING_STEPS]
-    share = 1.0 / k
+    share = _RECIPROCALS[np.uint64(k)]
     for i in range(tape.banks[bank].moving):
         step = steps[np.uint64(i)]
         a, b, w, total = series[step.a], series[step.b], series[step.out], 0.0
-        # Each sum takes the newest coefficients last, so it need not wait for them.
         if step.kind == kinds.CHAIN:
-            weight = 0.0
-            for j in range(2, k):
-                weight += 1.0
-                total += (weight + 1) * a[np.uint64(j)] * b[np.uint64(k - j)]
-            if k > 1:
-                total += a[1] * b[np.uint64(k - 1)]
+            if step.function == kinds.COS:
+                continue  # its sine has done that
+            other, weight = 0.0, float(k)
+            for j in range(k - 1, 0, -1):
+                weight -= 1.0
+                slope = weight * a[np.uint64(j)]
+                total += slope * b[np.uint64(k - j)]
+                other += slope * w[np.uint64(k - j)]
             total = total * share + a[np.uint64(k)] * b[0]
-            total = -total if step.function == kinds.COS else total
+            if step.function == kinds.SIN:
+                b[np.uint64(k)] = -(other * share + a[np.uint64(k)] * w[0])
         elif step.kind == kinds.PRODUCT:
             for j in range(1, k):
                 total += a[np.uint64(j)] * b[np.uint64(k - j)]
@@ -169,7 +173,7 @@ def rate_term(tape: Tape, i: int, k: int) -> float:
 @inlined
 def integrate(tape: Tape, k: int, unit: float) -> bool:
     """Coefficient k + 1 of the states. Returns whether it is small beside their values."""
-    series, scale, small = tape.series, unit / (k + 1), True
+    series, scale, small = tape.series, unit * _RECIPROCALS[np.uint64(k + 1)], True
     for i in range(tape.status.moving):
         state = series[0, np.uint64(i)]
         term = state[np.uint64(k + 1)] = scale * rate_term(tape, i, k)

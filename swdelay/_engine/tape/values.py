@@ -22,6 +22,7 @@ def notice_changes(flow: Flow) -> None:
         same &= tape.series[0, n + j, 0] == flow.u[j]
     if not same or tape.status.time != NONE:
         tape.status.mode = NONE
+    tape.status.resumed = same
 
 
 @on_demand("large or nonlinear flows")
