@@ -8,11 +8,12 @@ blocks *live*: those are read afresh whenever the signal `epoch` counts another 
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import bdsim
 import numpy as np
 from bdsim.blockdiagram import BlockDiagram
+from bdsim.blocks import functions
 from bdsim.blocks.sinks import Event
 
 from swdelay._base import Array
@@ -83,7 +84,7 @@ class Border:
                 names = [n for n in vars(block) if n in hidden or not n.startswith("_")]
                 if isinstance(block, Event):  # an EVENT's function is given the block
                     objects.append(block)
-                reach = Reach(objects, block, names)
+                reach = Reach(objects, block, names, _arguments_of(block))
             self._reaches[block, method] = reach
         return self._reaches[block, method]
 
@@ -244,6 +245,10 @@ class Border:
 def is_stock(block: Block, method: str) -> bool:
     """Whether the block's class is bdsim's own, and the method that class's."""
     return type(block).__module__.startswith("bdsim.") and method not in vars(block)
+
+
+def _arguments_of(block: Block) -> list[Any]:
+    return [block.fargs, block.fkwargs] if isinstance(block, functions.Function) else []
 
 
 def _holds_a_diagram(caller: _Caller) -> bool:

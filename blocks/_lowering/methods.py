@@ -8,6 +8,8 @@ change only in jumps, and is otherwise sampled, which makes the run approximate.
 import dis
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import accumulate, pairwise
+from math import isfinite
 from types import CodeType
 from typing import Any
 
@@ -23,7 +25,7 @@ from .._common.wiring import is_jitter, is_numeric, may_be_infinite
 from .border import Border, Function, is_stock
 from .net import Net, NotLowerable
 from .nodes import Kind
-from .ports import Form, Port, joined, parted
+from .ports import Form, Port, joined
 
 _BEHIND_THE_WIRES = {"inport_value", "inport_values", "outport_value", "outport_slot"}
 
@@ -45,6 +47,8 @@ class Method:
         self._border: Border = net.border
         self._ports, self._state, self._forms = ports, state, forms
         self._ins, self._size = joined(ports) + state, sum(form.size for form in forms)
+        ends = pairwise(accumulate((len(port.slots) for port in ports), initial=0))
+        self._parts = [(p.form, slice(*end)) for p, end in zip(ports, ends, strict=True)]
         self._stale = self._block.inport_values  # not read by an output with no feedthrough
 
     def called(self, *, unread_too: bool = False) -> Slots:
@@ -70,23 +74,25 @@ class Method:
         net, block, border = self._net, self._block, self._border
         function, flowing = self._function(), flowing or block in net.promoted
         timeless = not (_reads_time(self._call) and function.reads(0))
-        if function.is_traced:
-            if timeless and net.kind(self._ins) <= Kind.HELD:
-                border.rely_on(block, self._name)
-                return net.call(self._checked, self._ins, self._size, pure=True)
-            if not is_jitter(block) and (flowing or (timeless and function.is_affine)):
-                border.rely_on(block, self._name)
-                return function.emit(net, self._time(timeless) + self._ins)
-            border.exact.add(block)
-            return net.call(self._checked, self._ins, self._size, pure=False)
+        is_pure = function.is_pure and block not in border.live
+        if is_pure and timeless and net.kind(self._ins) <= Kind.HELD:
+            border.rely_on(block, self._name)
+            return net.call(self._checked, self._ins, self._size, pure=True)
+        joins = flowing or (timeless and function.is_affine)
+        if function.is_traced and joins and not is_jitter(block):
+            border.rely_on(block, self._name)
+            return function.emit(net, self._time(timeless) + self._ins)
+        flowing &= not function.is_traced
         in_jumps = timeless and net.kind(self._ins) <= Kind.STEPWISE
         in_jumps &= not function.reach.unknown
         if flowing:
             net.demand_flow(self._ins, "is needed between ticks")
         if flowing and net.kind(self._ins) < Kind.ON_DEMAND:  # if not, it is lowered anew
             return self._untraced(function, in_jumps)
-        if in_jumps and not function.varies:
+        if function.is_traced or (in_jumps and not function.varies):
             border.exact.add(block)
+        if is_pure:
+            return net.call(self._checked, self._ins, self._size, pure=False)
         return self.called(unread_too=True)
 
     def _untraced(self, function: PythonFunction, in_jumps: bool) -> Slots:
@@ -152,9 +158,9 @@ class Method:
         return function
 
     def _arguments(self, given: Array, fixed: dict[int, Array]) -> tuple[list[Any], Any]:
-        parts = zip(self._ports, parted(self._ports, given), strict=True)
         values = [
-            port.form.value(fixed.get(k, part)) for k, (port, part) in enumerate(parts)
+            form.value(fixed[k] if k in fixed else given[part])
+            for k, (form, part) in enumerate(self._parts)
         ]
         count = len(self._ins)
         x = given[count - len(self._state) : count] if self._state else None
@@ -162,6 +168,8 @@ class Method:
 
     def _results(self, t: float, given: Array, fixed: dict[int, Array]) -> Any:
         results = self._call(t, *self._arguments(given, fixed))
+        if len(results) == self._size == 1 and type(results[0]) in (float, np.float64):
+            return np.array(results)  # the usual case, and much the quickest
         pairs = zip(self._forms, results, strict=True)
         if given.dtype == object:  # symbols
             return [result for _, result in pairs]
@@ -174,7 +182,7 @@ class Method:
             raise self._blame(error, t, given) from error
 
     def _finite(self, result: Array) -> Array:
-        if not np.isfinite(result).all() and not may_be_infinite(self._block):
+        if not all(map(isfinite, result.tolist())) and not may_be_infinite(self._block):
             raise ValueError("an output contains NaN or Inf")
         return result
 

@@ -41,13 +41,13 @@ class Form:
 
     def value(self, flat: Array) -> Any:
         """The value with these entries, in the port's own type if they allow it."""
+        if isinstance(self.example, float) and flat.dtype != object:
+            return float(flat[0])
         if not is_numeric(self.example):
             return self.objects[int(flat[0])]
         if flat.dtype == object:  # the symbols of a trace
             is_array = isinstance(self.example, np.ndarray)
             return flat.reshape(self.example.shape) if is_array else flat[0]
-        if isinstance(self.example, float):
-            return float(flat[0])
         if not isinstance(self.example, np.ndarray):
             own = type(self.example)(flat[0])
             return own if own == flat[0] else float(flat[0])

@@ -92,6 +92,12 @@ class PythonFunction:
         return not self.obstacle
 
     @property
+    def is_pure(self) -> bool:
+        """Whether it is proved to change nothing, by a trace or for lack of the means."""
+        reach = self.reach
+        return self.is_traced or not (reach.unknown or reach.prying or self._writable)
+
+    @property
     def is_affine(self) -> bool:
         needed = leading_to(self._values)
         return self.is_traced and all(isinstance(each, Input | Sum) for each in needed)

@@ -99,10 +99,17 @@ def names_in(code: CodeType) -> Names:
 
 
 class Reach:
-    """What can be reached from some roots, and from the attributes `names` of `owner`."""
+    """What can be reached from some roots, and from the attributes `names` of `owner`.
+
+    Of the containers `unpacked`, the functions are given only the items.
+    """
 
     def __init__(
-        self, roots: Iterable[Any], owner: Any = None, names: Iterable[str] = ()
+        self,
+        roots: Iterable[Any],
+        owner: Any = None,
+        names: Iterable[str] = (),
+        unpacked: Iterable[Any] = (),
     ) -> None:
         self.unknown = ""  # something whose behaviour cannot be told
         self.prying = ""  # something that would tell a symbol from a number
@@ -117,6 +124,9 @@ class Reach:
         with TRACING:
             for name in names:
                 self._add(places.entry(vars(owner), name), name)
+            for container in unpacked:
+                self._waiting = [each for each in self._waiting if each is not container]
+                self._add(places.contents(container), "")
             self._search()
 
     @property
