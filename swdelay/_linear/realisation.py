@@ -168,9 +168,8 @@ class Realisation:
 
     def tidied(self) -> "Realisation":
         """Without the channels that are never fed, are never read, or take no time."""
-        used: Any = (
-            self.matrix.any(axis=1)[: self.ninner] & self.matrix.any(axis=0)[: self.ninner]
-        )
+        q, M = self.ninner, self.matrix
+        used: Any = M[:q].any(axis=1) & M[:, :q].any(axis=0)
         used[: self.nstates] = True
         if not used.all():
             return self.part(used).tidied()
