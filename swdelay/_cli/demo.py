@@ -17,7 +17,7 @@ from ..blocks import BDSim, diagram_response, draw
 from .demo_figures import plot_comparison, plot_prediction
 
 _START = (2, -1)
-_LONGEST_DELAY = 11  # at 12, rounding puts a prediction off by more than the initial state
+_LONGEST_DELAY = 10  # at 11, rounding puts a prediction off by more than the initial state
 
 
 def run_demo(delay: float, dt: float, folder: Path) -> None:

@@ -19,7 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         formatter_class=argparse.ArgumentDefaultsHelpFormatter,
     )
     demo.add_argument(
-        "--delay", type=float, default=1.0, help="input delay in seconds, up to 11"
+        "--delay", type=float, default=1.0, help="input delay in seconds, up to 10"
     )
     demo.add_argument("--dt", type=float, default=0.001, help="sample time in seconds")
     demo.add_argument(
