@@ -44,7 +44,8 @@ def delay_margin(
     The margin of a linear loop is computed from the poles of the sampled loop, with no
     run, and needs only the first two arguments. One with a law, limits, rate limits or a
     nonlinear plant is simulated from one state, to about 0.1%, which is evidence and no
-    proof. Disturbances are taken to be zero.
+    proof. A nonlinear plant whose state grows a thousandfold may count as diverging.
+    Disturbances are taken to be zero.
 
     The range is the one round the plant's delay or, if the loop does not settle there,
     round the one that the controller compensates.
@@ -180,6 +181,7 @@ class _Search:
 
             progress(0)
             first = self._starts[0]
+            trials.fence_in(first, self._run_lengths(first)[0] / 8)
             self._slew = trials.slew_time(first, self._run_lengths(first)[0])
             start = next(filter(settles, self._starts), None)
             if start is None:

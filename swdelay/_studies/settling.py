@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base import Array
 from .._control import Controller, LinearLoop
-from .._model import SwitchedSystem
+from .._model import Contest, GuardLaw, Ladder, OneMode, SwitchedSystem, system_parts
 from .._runs import SwitchedResponse, closed_loop_response, run_details
 from .resting import Rests, inside_limits, keeps_to
 
@@ -16,6 +16,7 @@ _POINTS = 8000  # reported by a run
 _DECLINE = 0.98  # less than this over half a run could be the ripple of a limit cycle
 _AT_REST = 1e-10  # a swing this small, relative to the largest, may be only rounding
 _SMALL_SWING = 0.01  # likewise, and a nonlinear plant then acts as its tangent does
+_BLOWN_UP = 1e3  # times the state's size early in the first run
 _ON_LIMIT = 1e-8  # of a command's range
 
 
@@ -57,7 +58,7 @@ class Trials:
         rests: Rests,
     ) -> None:
         self._system, self._controller, self._rests = system, controller, rests
-        self._x, self._reference = x, reference
+        self._x, self._reference, self._fenced = x, reference, False
         self.stops: dict[float, str | None] = {}  # for each delay, why it had no verdict
         self.undecided: list[float] = []  # delays whose longest run was still on its way
         self.saturated: list[float] = []  # those that left every command on a limit
@@ -77,6 +78,22 @@ class Trials:
             self.undecided.append(delay)
         assert run is not None
         return verdict and self._rests_under_feedback(run, delay)
+
+    def fence_in(self, delay: float, duration: float) -> None:
+        """End a nonlinear plant's runs once they are far beyond where this short one goes.
+
+        A sine of a growing state needs ever shorter steps, so they might never end.
+        """
+        law = system_parts(self._system).law
+        # Guards must be able to say what the law does, and any gap must be the fence.
+        plain = isinstance(law, OneMode | Ladder) or (
+            isinstance(law, Contest) and not law.hysteresis
+        )
+        if self._rests.linear or not plain or (run := self._run(delay, duration)) is None:
+            return
+        rests = [loop.rest.state for loop in self._rests.loops if loop.rest]
+        if size := max(abs(x).max(initial=0) for x in (run.x, *rests)):
+            self._system, self._fenced = _in_box(self._system, _BLOWN_UP * size), True
 
     def slew_time(self, delay: float, duration: float) -> float:
         """How long the rate limits take over the commands' range in one run."""
@@ -147,7 +164,8 @@ class Trials:
         except ValueError as error:
             if not hasattr(error, "response"):
                 raise
-            self.stops[delay] = str(error)  # a run that left the law's regions, for example
+            if not (self._fenced and "leave a gap" in str(error)):
+                self.stops[delay] = str(error)  # it left the law's regions, for example
             return None
         if not run.success and "diverged" not in str(run.message):
             self.stops[delay] = run.message
@@ -167,6 +185,14 @@ class Trials:
                 run.u.T[half:],
             )
         )
+
+
+def _in_box(system: SwitchedSystem, size: float) -> SwitchedSystem:
+    """The same plant, with no mode where some state is beyond a size."""
+    parts, axes = system_parts(system), np.eye(system.nstates)
+    box = [(0, normal, -size) for normal in (*axes, *-axes)]
+    regions = [[*zip(*region, strict=True), *box] for region in parts.switching.plain]
+    return system.replace(law=GuardLaw(regions, parts.law.hysteresis))
 
 
 def _swings_round(loop: LinearLoop, run: SwitchedResponse) -> bool:

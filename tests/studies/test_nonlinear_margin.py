@@ -44,6 +44,13 @@ def test_a_far_start_ends_the_range_long_before_the_tangent_does():
         assert not sd.closed_loop_response(late, controller, 50, 1).success
 
 
+def test_a_sine_of_a_diverging_state_does_not_stall_the_search():
+    rotor, C = plant(lambda x, u: u - np.sin(x), 0.3), ct.tf([2, 1], [1, 0])
+    _, phase, _, crossover = ct.margin(C * ct.tf(1, [1, np.cos(0.5)]))
+    highest = sd.delay_margin(rotor, sd.OutputFeedback(C, 0.1), reference=0.5).highest
+    assert 0.816 < highest < np.radians(phase) / crossover - 0.05
+
+
 def test_a_plant_with_no_slope_near_its_start_is_refused_by_name():
     with pytest.raises(ValueError, match="initial_state must be a point at which"):
         root = plant(lambda x, u: u - np.sqrt(x), 0.5)
