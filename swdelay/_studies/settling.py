@@ -32,7 +32,7 @@ class _Hush:
                 self._filters = warnings.catch_warnings()
                 self._filters.__enter__()
                 warnings.filterwarnings(
-                    "ignore", ".*The response ends at|reference: at the|the state ran into"
+                    "ignore", ".*(The response ends at|reference: at the|state ran into)"
                 )
             self._users += 1
 
