@@ -28,6 +28,7 @@ from .nodes import Kind
 from .ports import Form, Port, joined
 
 _BEHIND_THE_WIRES = {"inport_value", "inport_values", "outport_value", "outport_slot"}
+_WIDEST = 32  # inputs of a function that is traced although the flow does not need it
 
 
 class Method:
@@ -72,7 +73,8 @@ class Method:
     def signals(self, *, flowing: bool = False) -> Slots:
         """Its result, as part of the flow if that is asked for or the block is promoted."""
         net, block, border = self._net, self._block, self._border
-        function, flowing = self._function(), flowing or block in net.promoted
+        flowing = flowing or block in net.promoted
+        function = self._function(flowing)
         timeless = not (_reads_time(self._call) and function.reads(0))
         is_pure = function.is_pure and block not in border.live
         if is_pure and timeless and net.kind(self._ins) <= Kind.HELD:
@@ -127,7 +129,7 @@ class Method:
             lambda v: guarded(v[0], v[1:]), self._time(False) + ins, self._size
         )
 
-    def _function(self) -> PythonFunction:
+    def _function(self, flowing: bool) -> PythonFunction:
         """Of (t, ins). A constant input is given to a trace as the number that it is."""
         net, block, border = self._net, self._block, self._border
         start, reach = net.initial(self._ins), border.reach(block, self._name)
@@ -140,13 +142,16 @@ class Method:
             for k, port in enumerate(self._ports)
             if net.kind(port.slots) == Kind.CONSTANT
         }
-        if (key := (block, self._name, *fixed)) in border.functions:
+        too_wide = len(start) > _WIDEST and not flowing
+        if (key := (block, self._name, too_wide, *fixed)) in border.functions:
             return border.functions[key]
         obstacle = ""
         if not self._is_numeric([p for k, p in enumerate(self._ports) if k not in fixed]):
             obstacle = "works on objects"
         elif block in border.live:
             obstacle = "reads something that changes during the run"
+        elif too_wide:
+            obstacle = "is quicker to call than to trace"
         function = PythonFunction(
             lambda point: self._results(point[0], point[1:], fixed),
             np.append(0, start),

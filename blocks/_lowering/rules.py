@@ -68,11 +68,21 @@ def _rule_of(block: Block, live: bool) -> Rule | None:
             rule, when, follows_changes = _RULES[kind]
             same = vars(block).keys().isdisjoint(methods) and all(
                 getattr(type(block), name, None) is getattr(kind, name, None)
-                or not hasattr(getattr(type(block), name), "__get__")
-                for name in (*methods, *parameter_names(block))
+                for name in methods
             )
+            same &= not _computes_a_parameter(block)
             return rule if same and when(block) and (follows_changes or not live) else None
     return None
+
+
+def _computes_a_parameter(block: Block) -> bool:
+    """Whether a class of the user's has made one a property, which may vary."""
+    return any(
+        isinstance(vars(kind).get(name), property)
+        for kind in type(block).__mro__
+        if not kind.__module__.startswith(("bdsim.", "swdelay."))
+        for name in parameter_names(block)
+    )
 
 
 def _surely_moves(block: Block) -> bool:

@@ -21,6 +21,7 @@ FUNCTIONS: dict[str, Any] = {
         for name in "multiply divide exp log sin cos tan tanh arctan arcsin".split()  # noqa: SIM905
     },
 }
+_MOST_OPERANDS = 2_000_000  # in one graph, which then takes some seconds
 
 Made = TypeVar("Made", bound="Expression")
 
@@ -30,10 +31,14 @@ class Graph:
 
     def __init__(self) -> None:
         self.expressions: dict[tuple[Any, ...], Any] = {}
+        self.room = _MOST_OPERANDS
 
     def make(self, kind: type[Made], operands: Sequence["Value"], *details: Any) -> Made:
         key = kind, tuple(operands), *details
         if key not in self.expressions:
+            self.room -= len(operands)
+            if self.room < 0:
+                raise OverflowError
             self.expressions[key] = kind(self, len(self.expressions), key[1], *details)
         return self.expressions[key]
 
@@ -193,6 +198,11 @@ def multiply(a: Value, b: Value) -> Value:
             test, *factors = one.operands
             return cases(test, *(multiply(factor, other) for factor in factors))
     return apply("multiply", *sorted((a, b), key=lambda factor: factor.number))
+
+
+def dot(row: Sequence[Value], column: Sequence[Value]) -> Value:
+    pairs = zip(row, column, strict=True)
+    return combine(*((a, b) if isinstance(a, float) else (1.0, a * b) for a, b in pairs))
 
 
 def divide(a: Value, b: Value) -> Value:

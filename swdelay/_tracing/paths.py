@@ -44,6 +44,8 @@ def trace(function: Callable[[Any], Any], size: int, reach: Reach) -> list[Value
             PATH.reset(token)
         if before.changed():
             raise Writes("remembers something or draws random numbers")
+        if graph.room < 0:
+            raise Untraceable("is too long to trace")
         if path.obstacle:
             raise Untraceable(path.obstacle)
         return values

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .branches import PATH, refuse
-from .expressions import Expression, Table, Value
+from .expressions import Expression, Table, Value, dot
 from .formulas import BITWISE, FORMULAS, LOGICAL, where
 from .matrices import MATRIX_FUNCTIONS
 
@@ -187,9 +187,10 @@ def _call_ufunc(ufunc: Any, method: str, given: Any, options: dict[str, Any]) ->
     if not has_symbols(given):
         result = getattr(ufunc, method)(*map(as_numbers, given), **options)
         result = as_symbols(result) if np.ndim(result) else result
+    elif ufunc is np.matmul:
+        result = _product(*given)
     else:
-        if ufunc is not np.matmul:
-            ufunc = np.frompyfunc(partial(_entry, ufunc.__name__), ufunc.nin, 1)
+        ufunc = np.frompyfunc(partial(_entry, ufunc.__name__), ufunc.nin, 1)
         if method == "reduce" and options.get("axis", 0) is None:
             given, options["axis"] = [np.ravel(given[0])], 0
         arrays = (np.asarray(each, dtype=object) for each in given)
@@ -198,6 +199,19 @@ def _call_ufunc(ufunc: Any, method: str, given: Any, options: dict[str, Any]) ->
         return result
     out[...] = result
     return out
+
+
+def _product(left: Any, right: Any) -> Any:
+    """left @ right. Each entry is one sum, with no partial sums before it."""
+    left, right = np.asarray(left, dtype=object), np.asarray(right, dtype=object)
+    if not (1 <= left.ndim <= 2 and 1 <= right.ndim <= 2) or left.shape[-1] != len(right):
+        refuse("multiplies arrays that are neither vectors nor matrices")
+    rows, columns = (
+        [list(map(value_of, line)) for line in np.atleast_2d(each).tolist()]
+        for each in (left, right.T)
+    )
+    entries = [_recorded(dot(row, column)) for row in rows for column in columns]
+    return _wrapped(as_symbols(entries).reshape(left.shape[:-1] + right.shape[1:]))
 
 
 def _by_entry(formula: Callable[..., Value], *given: Any) -> Any:
@@ -236,6 +250,7 @@ _SPECIAL: dict[Any, Callable[..., Any]] = {
     np.where: partial(_by_entry, where),
     np.select: _select,
     np.interp: _interp,
+    np.dot: lambda a, b: _product(a, b) if np.ndim(a) and np.ndim(b) else np.multiply(a, b),
     np.isclose: lambda a, b, rtol=1e-5, atol=1e-8: abs(a - b) <= atol + rtol * abs(b),
     np.round: lambda x, decimals=0: np.rint(x * 10.0**decimals) / 10.0**decimals,
     **{function: _on_matrices(own) for function, own in MATRIX_FUNCTIONS.items()},

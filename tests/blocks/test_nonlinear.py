@@ -211,6 +211,16 @@ def test_a_stiff_problem_names_a_solver_that_will_do(bd):
         run(bd, 4e5)
 
 
+def test_a_wide_network(bd):
+    weights = np.random.default_rng(0).normal(size=(60, 60)) / 6
+
+    def network(t, x):
+        return weights @ np.tanh(x) - x
+
+    found = solved(bd, network, np.ones(60), [0, 5]).outputs
+    assert_allclose(found, scipys(network, np.ones(60), [0, 5]), atol=1e-10)
+
+
 def test_a_brief_crossing_behind_a_function_is_located(bd):
     chain(bd, bd.TIME(), bd.FUNCTION(lambda t: 1e-8 - (t - 1.2345) ** 2), bd.STOP())
     assert run(bd, 10, solver="exact").t[-1] == pytest.approx(1.2344, abs=1e-10)

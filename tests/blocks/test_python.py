@@ -6,11 +6,13 @@ from types import SimpleNamespace
 import bdsim
 import numpy as np
 import pytest
+from bdsim.blocks import Gain
 from diagrams import SIM, chain, run, summed
 from numpy.testing import assert_allclose
 from scipy import interpolate, stats
 
 from swdelay.blocks import diagram_response
+from swdelay.blocks._lowering import rules
 
 
 @pytest.fixture
@@ -167,6 +169,30 @@ def test_an_event_changes_an_object_on_a_wire(bd):
     assert integral(
         bd, bd.CONSTANT(settings, asarray=False), bd.ITEM("k")
     ) == pytest.approx(4)
+
+
+def test_a_parameter_that_is_a_property_is_read_each_time(bd):
+    class Rising(Gain):
+        count = 0
+
+        @property
+        def K(self):
+            return self.count
+
+        @K.setter
+        def K(self, value):
+            pass
+
+    gain = Rising(bd=bd)
+    at_time(bd, 1, lambda: setattr(gain, "count", 3))
+    assert integral(bd, bd.CONSTANT(1.0), gain) == pytest.approx(3)
+
+
+def test_no_linear_block_of_bdsims_is_left_to_python(bd, monkeypatch):
+    monkeypatch.setattr(rules, "in_python", pytest.fail)
+    filters = bd.LTI_SISO(1, [1, 0]), bd.DERIV2(30), bd.ZOH(clock := bd.clock(0.1))
+    chain(bd, bd.STEP(T=0), *filters, last := bd.LTI_SISO_S(clock, [1], [1, -0.5]))
+    assert diagram_response(bd, [0, 5], [last]).outputs[0, -1] == pytest.approx(2)
 
 
 def test_a_change_that_never_rests_goes_to_bdsims_solver(bd):
