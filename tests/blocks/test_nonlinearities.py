@@ -134,6 +134,14 @@ def test_all_four_on_ramps_and_jumps(quarters, slope):
     assert_allclose(found[3], switched[::250])
 
 
+def test_jumps_that_cancel_within_an_instant_drag_nothing():
+    bd = SIM.blockdiagram()
+    line, gear = bd.DELAYLINE(None, 1), bd.BACKLASH(1)
+    chain(bd, bd.CONSTANT(5.0), line)
+    chain(bd, bd.STEP(T=1, on=5.0) - line, gear)
+    assert outputs(bd, [0, 2], gear).tolist() == [[0, 0]]
+
+
 def test_the_area_under_a_thousand_levels():
     bd = SIM.blockdiagram()
     encoder, area = bd.QUANTIZER([0.01, 0.5]), bd.INTEGRATOR(x0=[0, 0])

@@ -32,10 +32,12 @@ def rate_limit(net: Net, block: RateLimit) -> Iterator[None]:
         below, above = (None if abs(r) == inf else net.constant(r)[0] for r in (down, up))
         rates.append(net.relay(net.affine([[1, -1]], pair)[0], below, above))
     net.flows(y, tuple(rates))
-    steps = copy_at_time_zero(net, y, u) if block.x0 is None else []
+    steps = []
     if np.isinf([rising, falling]).any():
         low, high = np.where(falling == -inf, 0, -inf), np.where(rising == inf, 0, inf)
-        steps += _close_gap(net, u, y, low, high)
+        steps += _close_gap(net, u, y, net.initial(y), low, high)
+    if block.x0 is None:
+        steps += copy_at_time_zero(net, y, u)
     if steps:
         net.on_settle(steps, u, y)
 
@@ -51,16 +53,23 @@ def backlash(net: Net, block: Backlash) -> None:
         ahead, behind = net.affine([[1, -1], [1, -1]], (u[k], *y), np.r_[-half, half])
         pushes = net.relay(ahead, still, None), net.relay(behind, None, still)
         net.flows(y, net.affine([[1, 1]], pushes))
-        start = copy_at_time_zero(net, y, net.constant(x0[k]))
-        net.on_settle(start + _close_gap(net, (u[k],), y, -half, half), (u[k],), y)
+        net.on_settle(_close_gap(net, (u[k],), y, x0[k], -half, half), (u[k],), y)
         out[k] = y[0]
     net.put(0, tuple(out))
 
 
-def _close_gap(net: Net, u: Slots, y: Slots, low: Array, high: Array) -> list[Op]:
-    """Move y as little as will bring u - y within two bounds."""
+def _close_gap(
+    net: Net, u: Slots, y: Slots, x0: Array, low: Array, high: Array
+) -> list[Op]:
+    """Move y as little as will bring u - y within two bounds.
+
+    It moves from where the instant found it, so a value of u that lasts no time is lost.
+    """
+    before, when = net.plan.constant(x0), net.plan.constant(0)
+    remember = ops.if_different(when, ops.TIME, [ops.copy(before + when, y + ops.TIME)])
     gap, allowed = net.plan.signal(len(y)), net.plan.signal(len(y))
-    steps = [ops.affine(gap, (1, u), (-1, y)), ops.clip(allowed, gap, low, high)]
+    steps = [remember, ops.copy(y, before)]
+    steps += [ops.affine(gap, (1, u), (-1, y)), ops.clip(allowed, gap, low, high)]
     for k in range(len(y)):
         entry = slice(k, k + 1)
         move = ops.affine(y[entry], (1, u[entry]), (-1, allowed[entry]))
