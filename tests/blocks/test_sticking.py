@@ -114,6 +114,46 @@ def sign_by_switch(bd, signal):
     return block
 
 
+def quadrants(fields, start):
+    """A constant velocity in each quadrant, as fields[x >= 0][y >= 0]."""
+
+    def pick(pair, signal):
+        block = bd.SWITCH(threshold=0)
+        for port, source in enumerate([pair[1], pair[0], signal]):
+            bd.connect(source, block[port])
+        return block
+
+    bd = SIM.blockdiagram()
+    point, parts = bd.INTEGRATOR(x0=start), bd.DEMUX(2)
+    halves = [pick([bd.CONSTANT(np.array(f)) for f in half], parts[1]) for half in fields]
+    chain(bd, pick(halves, parts[0]), point, parts)
+    return SIM.run(bd, 3, solver="exact").x[-1]
+
+
+@pytest.mark.parametrize(
+    "below",
+    [
+        ([-0.3, -0.37], [0.72, -0.66]),
+        ([-0.39, 0.18], [0.6, 0.17]),
+        ([1.46, 2.92], [-0.23, -0.72]),
+    ],
+)
+def test_a_slide_that_may_go_on_in_two_ways_warns(below):
+    with pytest.warns(UserWarning, match="more than one way"):
+        quadrants([[below[0], [1.78, -0.51]], [below[1], [-1.83, -0.75]]], [0.47, 0.69])
+
+
+def test_a_slide_crosses_a_second_surface_without_a_word():
+    end = quadrants([[[2, -1], [1, -1]], [[-1, -2.5], [-1, -1]]], [0.5, 1])
+    assert_allclose(end, [0, -4], atol=1e-13)
+
+
+def test_a_spiral_into_a_corner_stops_there():
+    fields = [[[0.2, -0.08], [-0.61, -1.69]], [[0.31, 1.11], [-1.53, 0.58]]]
+    with pytest.warns(RuntimeWarning, match="The run ends here"):
+        assert_allclose(quadrants(fields, [-0.25, 0.56]), 0, atol=1e-9)
+
+
 def test_a_run_that_cannot_go_on_says_so_once():
     bd = SIM.blockdiagram()
     for start in (0.5, 1):

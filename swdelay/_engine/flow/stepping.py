@@ -4,6 +4,7 @@ from typing import Any
 
 from ..._base import Array
 from ..arrays.flow import LARGEST, NONE, SMALLEST, Flow, Guards, is_taped, shown_mode
+from ..arrays.regions import ROUNDING
 from ..arrays.tables import SERIES_ORDER
 from ..numba_internals.compiled import (
     BUILD_TABLES,
@@ -266,6 +267,9 @@ def _move(flow: Flow, motion: Motion, s: float) -> None:
         # Drift off the surface is an error in the share, so it is undone along the jump.
         evaluate(work.slide[FIELD_JUMP], SERIES_ORDER - 1, s, work.end, work.width)
         project(flow.guards, motion.surface, x, work.end, motion.h)
+        for i in range(len(x)):  # or the step onto a guard would leave the surface again
+            if abs(work.velocity[i]) <= ROUNDING * motion.h * abs(work.end[i]):
+                work.velocity[i] = 0.0
     if s == motion.exit and motion.guard != NONE:
         project(flow.guards, motion.guard, x, work.velocity, 1e-3 * s)
     _keep_held(flow, motion.mode)

@@ -105,6 +105,9 @@ class Sampler:
                 if not np.isfinite(values).all():
                     self._roughest = node.name
                     return inf, inf
+                # An output that starts from zero, as cos(pi / 2), has its inputs' rounding.
+                ahead = np.minimum(abs(values).max(axis=0), abs(series[arguments, 0]).max())
+                self._peaks[outs] = np.maximum(self._peaks[outs], 1e-3 * ahead)
                 allowed = _TOLERANCE * np.maximum(
                     self._peaks[outs], abs(values).max(axis=0)
                 )
