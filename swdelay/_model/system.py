@@ -201,7 +201,10 @@ class SwitchedSystem(Frozen, PythonControlSystem):
     def _arguments(self) -> dict[str, Any]:
         names = "modes", "law", "delay", "offsets", "name", "output_delay"
         more = "disturbances", "output_offsets"
-        return {name: getattr(self, name) for name in names + more}
+        arguments = {name: getattr(self, name) for name in names + more}
+        if not self.output_offsets.any():  # so that replace may change the modes' sizes
+            arguments["output_offsets"] = None
+        return arguments
 
     def __reduce__(self) -> tuple[Any, ...]:
         arguments = self._arguments()

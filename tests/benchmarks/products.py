@@ -1,10 +1,4 @@
-"""The predictor's matrix products: their instructions, and their speed beside BLAS."""
-
-import os
-import re
-import subprocess
-import sys
-import tempfile
+"""The predictor's matrix products: their speed beside BLAS."""
 
 import numba
 import numpy as np
@@ -13,12 +7,8 @@ from report import row, seconds, table
 
 import swdelay as sd
 from swdelay._control.prediction import new_predictor
-from swdelay._engine.numba_internals import compiled
 
 STATES, JUMPS = 50, 1000
-# Multiplications, as x86 and then ARM spell them.
-PACKED = r"\bv?(?:mul|fn?m(?:add|sub)\d+)pd\b|\bf(?:mul|ml[as])(?:\.2d|\s+v)"
-SCALAR = r"\bv?(?:mul|fn?m(?:add|sub)\d+)sd\b|\bf(?:mul|n?madd|n?msub)\s+d"
 
 
 def one_jump_a_sample():
@@ -41,14 +31,6 @@ def by_blas(matrices, vectors):
             np.dot(matrices[matrix], vectors[0], vectors[1 + k])
 
 
-def count_instructions():
-    """Cached code cannot be inspected, so this needs a process with an empty cache."""
-    one_jump_a_sample()()
-    predict = compiled._dispatchers["swdelay._engine.horizon.predict"]
-    (assembly,) = predict.inspect_asm().values()
-    return [len(re.findall(kind, assembly)) for kind in (PACKED, SCALAR)]
-
-
 def main():
     rng = np.random.default_rng(0)
     arrays = rng.normal(size=(5, STATES, STATES)), rng.normal(size=(7, STATES))
@@ -58,14 +40,3 @@ def main():
     table(f"One jump of {STATES} states", "µs")
     row("the predictor, with all of its proof", ours)
     row("its six matrix-vector products alone, by BLAS", blas)
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        counts = subprocess.check_output([sys.executable, __file__], env=environment)
-    packed, scalar = map(int, counts.split())
-    print(
-        f"\nThe predictor's code has {packed} vector and {scalar} scalar multiplications."
-    )
-
-
-if __name__ == "__main__":
-    print(*count_instructions())

@@ -1,4 +1,7 @@
-"""Today's code beside the first release, which runs in a process of its own."""
+"""Today's code beside the last release, to see that nothing has got slower.
+
+The release runs in a process of its own.
+"""
 
 import io
 import os
@@ -12,16 +15,15 @@ from pathlib import Path
 from zipfile import ZipFile
 
 import loops
-import numpy as np
 from report import in_turns, row, table
 
 import swdelay as sd
 
-COMMIT, RANDOM_LOOPS = "6cffe18", 72
+COMMIT, RANDOM_LOOPS = "b8a2ffe", 72
 
 
 @contextmanager
-def first_release():
+def last_release():
     """Gives a function that runs one of loops.py's functions on that commit."""
     command = ["git", "archive", "--format=zip", COMMIT, "swdelay"]
     archive = subprocess.check_output(command, cwd=Path(__file__).parents[2])
@@ -64,22 +66,10 @@ def serve(folder):
         sys.stdout.flush()
 
 
-def switches_ahead(loop):
-    """The mean number of switches in a prediction, from 50 ticks."""
-    run, model = loop(), loop.model or loop.system
-    N = round(model.delay / loop.dt)
-    sent, measured = np.c_[np.zeros((len(run.u), N)), run.u], run.x + loop.errors
-    predictions = [
-        sd.predict(model, measured[:, k], sent[:, k : k + N], loop.dt, mode=run.modes[k])
-        for k in range(0, loop.ticks, loop.ticks // 50)
-    ]
-    return round(np.mean([len(each.switch_times) for each in predictions]), 1)
-
-
 def compare(ask, label):
     sides = partial(loops.microseconds, label), partial(ask, loops.microseconds, label)
     slow = in_turns(*sides, repeats=1)[0] > 50 and label in loops.long_delays()  # warms up
-    now, then = in_turns(*sides, repeats=9 if slow else 41)
+    now, then = in_turns(*sides, repeats=5 if slow else 21)
     return now, then / now
 
 
@@ -96,18 +86,18 @@ def disagreement(ask):
 
 
 def main():
-    with on_one_core(), first_release() as ask:
-        speed_up = "Speed-up on the first release"
-        table("Loop, N = 1,000", "Switches in a prediction", "µs a tick", speed_up)
-        for label, loop in loops.long_delays().items():
-            row(label, switches_ahead(loop), *compare(ask, label))
+    with on_one_core(), last_release() as ask:
+        speed_up = "Speed-up on the last release"
+        table("Loop, N = 1,000", "µs a tick", speed_up)
+        for label in loops.long_delays():
+            row(label, *compare(ask, label))
         table("On the reference plant", "µs", speed_up)
         for label in loops.overheads():
             row(label, *compare(ask, label))
         worst, switches = disagreement(ask)
         print(
             f"\n{RANDOM_LOOPS} random loops with {switches} switches in all differ from "
-            f"the first release by at most {worst:.0e}."
+            f"the last release by at most {worst:.0e}."
         )
 
 

@@ -1,6 +1,6 @@
 """Measure the figures of docs/performance.md, and print them as its tables.
 
-Name some sections to run only those: python tests/benchmarks/run.py release start_up
+Name some sections to run only those: python tests/benchmarks/run.py ticks start_up
 """
 
 import os
@@ -12,17 +12,19 @@ from pathlib import Path
 
 # Each is a file here, with a function `main`.
 SECTIONS = [
-    "release",
+    "ticks",
     "scaling",
     "start_up",
     "products",
     "delay_systems",
     "other_tools",
     "diagram_speed",
+    "large_diagrams",
     "sweeps",
     "nonlinear_diagrams",
     "nonlinear_plant",
     "fits",
+    "release",
 ]
 
 if __name__ == "__main__":

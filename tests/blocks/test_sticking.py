@@ -125,7 +125,9 @@ def quadrants(fields, start):
 
     bd = SIM.blockdiagram()
     point, parts = bd.INTEGRATOR(x0=start), bd.DEMUX(2)
-    halves = [pick([bd.CONSTANT(np.array(f)) for f in half], parts[1]) for half in fields]
+    halves = [
+        pick([bd.CONSTANT(np.array(f, float)) for f in half], parts[1]) for half in fields
+    ]
     chain(bd, pick(halves, parts[0]), point, parts)
     return SIM.run(bd, 3, solver="exact").x[-1]
 

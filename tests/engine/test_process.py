@@ -1,11 +1,14 @@
 """Importing, compiling, interrupting and threads."""
 
 import _thread
+import errno
 import os
 import subprocess
 import sys
 import threading
+from importlib.util import module_from_spec, spec_from_file_location
 
+import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -53,6 +56,40 @@ def test_engine_compiles_with_no_folder_to_cache_in(capsys):
     space = {}
     exec("def double(x): return 2 * x", space)
     assert compiled.entry(space["double"])(21) == 42
+
+
+CACHED = """
+from swdelay._engine.numba_internals import compiled
+
+@compiled.entry
+def double(x):
+    return 2 * x
+"""
+
+
+@pytest.mark.skipif("NUMBA_DISABLE_JIT" in os.environ, reason="nothing is compiled")
+@pytest.mark.parametrize("fault", ["empty index", "empty code", "noise", "full disk"])
+def test_a_cache_that_fails_only_costs_a_compile(fault, tmp_path, monkeypatch):
+    def load():
+        spec = spec_from_file_location("cached", tmp_path / "cached.py")
+        monkeypatch.setitem(sys.modules, "cached", module := module_from_spec(spec))
+        spec.loader.exec_module(module)
+        return module.double
+
+    def no_space(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (tmp_path / "cached.py").write_text(CACHED)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    if fault == "full disk":
+        monkeypatch.setattr(os, "replace", no_space)
+    assert load()(1) == 2
+    files = list(tmp_path.rglob("*.nbc" if fault == "empty code" else "*.nbi"))
+    assert bool(files) == (fault != "full disk")
+    for file in files:
+        file.write_bytes(b"\x80\x04noise" if fault == "noise" else b"")
+    assert load()(21) == 42
+    assert all(file.stat().st_size > 10 for file in files)  # and it is mended
 
 
 def long_run():

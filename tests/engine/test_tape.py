@@ -181,6 +181,18 @@ def test_drag_passes_through_zero():
     assert end_of(field, [1], 2)[0] == pytest.approx(-math.tanh(2 - math.pi / 4), abs=1e-14)
 
 
+@pytest.mark.parametrize("power", [3, 5, 9])
+def test_a_multiple_root_is_located_like_any_other(power):
+    def field(builder, x):  # a sine, and the integral of the sign of its power
+        high = builder.apply("power", x[0], exponent=power)
+        side = builder.choice(Cells.of_boxes((-INF, 0), (0, INF)), (high,))
+        (sign,) = builder.affine(np.zeros((1, 0)), (), [[-1], [1]], side)
+        return x[1], linear(builder, [-1], x[0]), sign
+
+    expected = math.sin(30), math.cos(30), 10 * math.pi - 30
+    assert_allclose(end_of(field, [0, 1, 0], 30), expected, atol=1e-11)
+
+
 def test_a_branch_that_is_not_taken_may_have_no_value():
     def field(builder, x):  # log(t) if t > 0.5 else 0, from t = -1
         side = builder.choice(Cells.of_boxes((-INF, 0.5), (0.5, INF)), x[:1])

@@ -42,7 +42,7 @@ class Motion(NamedTuple):
     order: int
     exit: float  # the s at which the motion ends: 0 if it cannot start, inf if it lasts
     guard: int  # the guard reached there, or NONE
-    crosses: bool  # that guard; if not, it rests on it, and the guard is strict
+    crosses: bool  # that guard; if not, it stops short, or rests on one that is strict
 
 
 @inlined

@@ -254,7 +254,8 @@ def _move(flow: Flow, motion: Motion, s: float) -> None:
     work, x = flow.work, flow.x
     if is_taped(flow):
         if not flow.cursor.opaque:
-            move_on_tape(flow, s, motion.guard if s == motion.exit else NONE)
+            lands = s == motion.exit and motion.crosses
+            move_on_tape(flow, s, motion.guard if lands else NONE)
             return
         flow.tape.status.mode = NONE
     evaluate(work.terms, motion.order, s, work.end, work.velocity)
@@ -282,7 +283,7 @@ def _guard_reached(flow: Flow, motion: Motion, s: float) -> int:
     A FunctionLaw has no guards, and any number but NONE stands for its border.
     """
     if motion.guard != NONE:
-        there = s == motion.exit or side(flow, motion.guard) >= 0
+        there = (s == motion.exit and motion.crosses) or side(flow, motion.guard) >= 0
         return motion.guard if there else NONE
     return max(motion.surface, 0) if s == motion.exit else NONE
 

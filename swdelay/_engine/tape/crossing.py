@@ -24,7 +24,7 @@ def exit_on_tape(flow: Flow, bank: int, skip: int) -> tuple[float, int, bool]:
     """As `first_exit`, for the mode of one bank."""
     tape, guards, status = flow.tape, flow.guards, flow.tape.status
     mode, p = tape.banks[bank].mode, flow.work.polynomials[0]
-    first, culprit = inf, NONE
+    first, culprit, crosses = inf, NONE, True
     for g in range(guards.first[WIDENED, mode, 0], guards.first[WIDENED, mode, -1]):
         if guards.surface[g] == skip or not tape.used_parts[bank, guards.part[g]]:
             continue
@@ -47,9 +47,22 @@ def exit_on_tape(flow: Flow, bank: int, skip: int) -> tuple[float, int, bool]:
         s = first_rise(p, status.order, min(first, LOOKOUT))
         if s == 0:
             return 0.0, g, True
+        # Rounding blurs a multiple root, which is seen better from nearer by.
+        blurred = (
+            s < inf and s * status.length > instant(flow) and _is_flat(p, status.order, s)
+        )
+        s *= 0.9 if blurred else 1.0
         if s < first:
-            first, culprit = s, g
-    return first, culprit, True
+            first, culprit, crosses = s, g, not blurred
+    return first, culprit, crosses
+
+
+@inlined
+def _is_flat(p: Array, order: int, s: float) -> bool:
+    slope = size = 0.0
+    for k in range(order, 0, -1):
+        slope, size = slope * s + k * p[k], size * s + abs(p[k])
+    return abs(slope) < 1e-3 * size
 
 
 @inlined
@@ -119,7 +132,7 @@ def move_on_tape(flow: Flow, s: float, reached: int) -> None:
         refresh(flow, mode, partner, surface)
         bank = int(reached // status.guards_per_mode != mode)
         value = row_term(tape, tape.series[bank], tape.guard_rows[reached], 0)
-        if not 0 < abs(value) < 1e-3 * at * abs(slope):
+        if not 0 < abs(value) < (1e-6 if status.sampled else 1e-9) * at * abs(slope):
             break
         for i in range(status.moving):
             x[i] = _settled(x[i] - value / slope * velocity[i], x[i])
