@@ -129,12 +129,8 @@ def hold_from_level(
         if is_taped(flow):  # near a singular point, steps are short with no guard in sight
             stalled &= s < 1
         stalls = stalls + 1 if stalled else 0
-        if (
-            sliding
-            and arrived != NONE
-            and _is_watched(cursor)
-            and forks(flow, motion, arrived)
-        ):
+        met = sliding and arrived != NONE and arrived == motion.guard  # a second surface
+        if met and _is_watched(cursor) and forks(flow, motion, arrived):
             call_python(cursor.owner, NOT_UNIQUE)
         if arrived != NONE and _piles_up(cursor):
             raise Halt(PILE_UP)
