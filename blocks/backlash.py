@@ -16,6 +16,7 @@ class Backlash(Entrywise, FunctionBlock):
     """Play, as between two gears.
 
     The output stays until the ``signal`` is ``width / 2`` away, and is then dragged.
+    A value of the signal that lasts no time, between two jumps at one instant, is lost.
 
     Examples
     --------
