@@ -45,6 +45,8 @@ def run_on_engine(
                 sinks, schedule = Sinks(net), Schedule(net)
             open_figures(simulator, diagram, simstate)
             failure = _run(schedule, simstate)
+            if isinstance(failure, Stopped):
+                failure = net.border.explain(failure)
             log.finish()
             sinks.finish()
             schedule.finish()
