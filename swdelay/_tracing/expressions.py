@@ -34,7 +34,7 @@ class Graph:
         self.room = _MOST_OPERANDS
 
     def make(self, kind: type[Made], operands: Sequence["Value"], *details: Any) -> Made:
-        key = kind, tuple(operands), *details
+        key: tuple[Any, ...] = kind, tuple(operands), *details
         if key not in self.expressions:
             self.room -= len(operands)
             if self.room < 0:

@@ -7,17 +7,15 @@ could get round it, such as `getattr` or a compiled extension, counts as unknown
 """
 
 import builtins
-import dis
 import random
 import sys
 from collections import defaultdict, deque
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import is_dataclass
 from enum import Enum
-from functools import lru_cache, partial
+from functools import partial
 from types import (
     BuiltinFunctionType,
-    CodeType,
     FunctionType,
     GenericAlias,
     MemberDescriptorType,
@@ -25,7 +23,7 @@ from types import (
     ModuleType,
     UnionType,
 )
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +36,7 @@ from .libraries import (
     is_predictable,
     pries,
 )
+from .names import names_in
 from .places import GENERATORS, MISSING, SCALARS, TRACING, Place
 
 _MOST_OBJECTS = 20_000  # apart from numbers and strings
@@ -50,7 +49,6 @@ _INERT = (
     UnionType,
     GenericAlias,
 )
-_ITEM_WRITES = "STORE_SUBSCR", "DELETE_SUBSCR", "STORE_SLICE"
 _WRITING_METHODS = {
     *("append", "appendleft", "extend", "insert", "add", "update", "setdefault", "fill"),
     *("pop", "popleft", "remove", "discard", "clear", "sort", "reverse", "put", "copyto"),
@@ -62,40 +60,6 @@ _UNUSED = _BUILDING | {
     *("__getstate__", "__setstate__", "__init_subclass__", "__subclasshook__"),
     *("__annotate_func__", "__annotate__"),
 }
-
-
-class Names(NamedTuple):
-    """What some code, and the code nested in it, refers to."""
-
-    globals: set[str]
-    attributes: set[str]
-    stored: set[str]  # variables and attributes that it assigns to, and "[]" for any item
-    imports: set[str]
-
-
-@lru_cache(maxsize=4096)
-def names_in(code: CodeType) -> Names:
-    names = Names(set(), set(), set(), set())
-    for step in dis.get_instructions(code):
-        action, _, kind = step.opname.partition("_")
-        if isinstance(step.argval, CodeType):
-            for own, inner in zip(names, names_in(step.argval), strict=True):
-                own |= inner
-        elif step.opname == "IMPORT_NAME":
-            names.imports.add(step.argval)
-        elif step.opname == "MATCH_CLASS":  # reads attributes that it does not name
-            names.attributes.add("__dict__")
-        elif kind in ("GLOBAL", "NAME"):
-            names.globals.add(step.argval)
-        elif step.opcode in dis.hasname:
-            names.attributes.add(step.argval)
-        if action in ("STORE", "DELETE") and kind in ("GLOBAL", "DEREF", "ATTR"):
-            names.stored.add(step.argval)
-        elif step.opname in _ITEM_WRITES or (
-            kind == "OP" and step.argrepr.endswith("=") and action == "BINARY"
-        ):
-            names.stored.add("[]")
-    return names
 
 
 class Reach:

@@ -200,6 +200,17 @@ def test_an_escape_or_the_end_of_a_domain_stops_the_run_by_name(bd, rate, end):
     )
 
 
+def test_the_error_of_a_sampled_function_is_told(bd):
+    def rate(t, x):
+        if t > 1:
+            raise ValueError("the pump is dry")
+        return 1.0
+
+    with pytest.warns(RuntimeWarning, match="rates raised.*the pump is dry"):
+        response = solved(bd, rate, 0.0, [0, 0.9, 2], "approximate")
+    assert response.outputs[0] == pytest.approx([0, 0.9])
+
+
 def test_a_stiff_problem_names_a_solver_that_will_do(bd):
     def robertson(y):
         slow, fast = 0.04 * y[0] - 1e4 * y[1] * y[2], 3e7 * y[1] ** 2

@@ -4,6 +4,7 @@ import math
 import random
 import time
 from collections import namedtuple
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial
@@ -12,6 +13,8 @@ from types import SimpleNamespace
 import control as ct
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy import zeros
 from numpy.testing import assert_allclose
 from scipy import interpolate, special
@@ -154,6 +157,42 @@ AS_WRITTEN = [
 def test_python_as_people_write_it(function):
     assert_traced(function)
     assert np.zeros is zeros and "max" not in globals()
+
+
+def combined(operation, a, b, c):
+    return lambda x: operation(a(x), b(x), c(x))
+
+
+OPERATIONS = [
+    lambda a, b, c: a - 2 * b,
+    lambda a, b, c: a * b,
+    lambda a, b, c: a if b > c else -c,
+    lambda a, b, c: a if b <= 0 or c == a else b,
+    lambda a, b, c: np.sign(a) * np.maximum(b, c),
+    lambda a, b, c: np.where(a >= b, abs(c), 0.5) + 0.0,
+]
+LEAVES = st.sampled_from([lambda x: x[0], lambda x: x[1], lambda x: x[2], lambda x: 0.0])
+
+
+@settings(max_examples=60)
+@given(
+    st.recursive(
+        LEAVES,
+        lambda part: st.builds(combined, st.sampled_from(OPERATIONS), part, part, part),
+        max_leaves=9,
+    )
+)
+def test_random_programs_agree_on_their_borders_too(function):
+    assert_traced(function, np.random.default_rng(0).integers(-1, 2, (20, 3)) * 1.0)
+
+
+def test_threads_do_not_take_each_others_traces_for_changes():
+    first = PythonFunction(filled, START)
+    with ThreadPoolExecutor(2) as pool:
+        traces = [pool.submit(PythonFunction, filled, START) for _ in range(40)]
+        while not traces[-1].done():
+            assert not first.changed() and filled(np.ones(3)).dtype == float
+    assert all(each.result().is_traced for each in traces)
 
 
 def careful(x):
