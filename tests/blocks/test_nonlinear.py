@@ -222,6 +222,30 @@ def test_a_stiff_problem_names_a_solver_that_will_do(bd):
         run(bd, 4e5)
 
 
+@pytest.mark.parametrize("power", [3, 5])
+def test_a_corner_at_a_multiple_root(bd, power):
+    chain(bd, sine := bd.WAVEFORM("sine"), bd.POW(power), bd.ABS(), bd.INTEGRATOR())
+    response = diagram_response(bd, np.linspace(0, 10, 24), [sine])
+    assert_allclose(response.outputs[0], np.sin(2 * np.pi * response.time), atol=1e-12)
+
+
+@pytest.mark.parametrize("arctan2", [np.arctan2, math.atan2])
+def test_a_unicycle_starts_on_the_cut_of_its_bearing(bd, arctan2):
+    def steer(q, error):
+        speed = math.hypot(q[0], q[1]) / 2
+        return np.r_[speed * math.cos(q[2]), speed * math.sin(q[2]), 4 * error]
+
+    def rates(t, q):
+        return steer(q, (arctan2(-q[1], -q[0]) - q[2] + np.pi) % (2 * np.pi) - np.pi)
+
+    pose = bd.INTEGRATOR(x0=[3, 0, np.pi / 2])
+    bearing = bd.FUNCTION(lambda q: arctan2(-q[1], -q[0]), inputs=pose)
+    error = bd.SUM("+-", mode="c", inputs=(bearing, bd.INDEX([2], inputs=pose)))
+    bd.connect(bd.FUNCTION(steer, nin=2, inputs=(pose, error)), pose)
+    found = diagram_response(bd, [1, 3], [pose]).outputs
+    assert_allclose(found, scipys(rates, [3, 0, np.pi / 2], [1, 3]), atol=1e-7)
+
+
 def test_a_wide_network(bd):
     weights = np.random.default_rng(0).normal(size=(60, 60)) / 6
 
