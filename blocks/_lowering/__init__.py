@@ -8,12 +8,13 @@ between events become the equations of a flow, and `schedule.py` makes tasks of 
 from . import ours, stock
 from .border import Changed
 from .cut import linear_model
-from .net import Net, NotLowerable
+from .net import Net
 from .nodes import Kind, Stage
 from .ports import Port, joined, parted
 from .python import stock_ticks
 from .rules import lower
 from .schedule import Schedule
+from .signals import NotLowerable
 
 __all__ = [
     "Changed",

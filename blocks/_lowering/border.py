@@ -23,8 +23,9 @@ from swdelay._tracing import Place, PythonFunction, Reach, Snapshot
 from .._adapter import Block, parameter_names
 from .._common.parameters import Parametrised
 from .._common.wiring import is_numeric
-from .net import Net, NotLowerable
+from .net import Net
 from .nodes import Stage
+from .signals import NotLowerable
 
 _PILE_UP = 1e-9  # of the run
 

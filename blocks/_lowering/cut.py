@@ -26,10 +26,11 @@ from ..quantizer import Quantizer
 from ..ratelimit import RateLimit
 from ..relay import Relay
 from ..variabledelay import VariableDelay
-from .net import Net, NotLowerable
+from .net import Net
 from .nodes import Kind
 from .ports import Port
 from .rules import Rule, lower
+from .signals import NotLowerable
 
 _NUDGE = 1e-9  # of each state, to see whether the start lies on a corner
 

@@ -23,9 +23,10 @@ from swdelay._tracing import PythonFunction, Varies
 from .._adapter import Block
 from .._common.wiring import is_jitter, is_numeric, may_be_infinite
 from .border import Border, Function, is_stock
-from .net import Net, NotLowerable
+from .net import Net
 from .nodes import Kind
 from .ports import Form, Port, joined
+from .signals import NotLowerable
 
 _BEHIND_THE_WIRES = {"inport_value", "inport_values", "outport_value", "outport_slot"}
 _WIDEST = 32  # inputs of a function that is traced although the flow does not need it

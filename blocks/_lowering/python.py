@@ -13,9 +13,10 @@ from .._adapter import Block, Clock, RunState, clock_of
 from .._common.parameters import Parametrised
 from .border import is_stock
 from .methods import Method
-from .net import Net, NotLowerable
+from .net import Net
 from .nodes import Kind, Stage
 from .ports import Form
+from .signals import NotLowerable
 
 
 def in_python(block: Block) -> Callable[[Net, Any], Iterator[None] | None]:

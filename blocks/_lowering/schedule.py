@@ -26,8 +26,9 @@ from swdelay._engine import (
     ops,
 )
 
-from .net import Net, NotLowerable
+from .net import Net
 from .nodes import Action, Floor, Kind, Stage, TimedCall
+from .signals import NotLowerable
 
 _STEPS = 1024  # with no clock, the flow's tables are for this many steps in the run
 _PROBES = 500  # a STOP or an EVENT behind a Python function is tried at least this often

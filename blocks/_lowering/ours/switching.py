@@ -20,9 +20,10 @@ from swdelay._model import (
 from ...gainscheduler import GainScheduler
 from ...modeselector import ModeSelector
 from ...switchedplant import SwitchedPlant
-from ..net import Net, NotLowerable
+from ..net import Net
 from ..nodes import Kind, Stage, cells_of_law
 from ..rules import lowers
+from ..signals import NotLowerable
 
 
 @lowers(SwitchedPlant, follows_changes=True)
