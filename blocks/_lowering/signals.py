@@ -31,7 +31,13 @@ from .nodes import Floor, Kind, Settler, TimedCall
 IN_FLOW = Kind.STEPWISE, Kind.FLOWING
 # A staircase near its present level, which is moved whenever the flow settles.
 _STAIRS = Cells.of_boxes(
-    (-np.inf, -1), (-1, 0), (0, 1), (1, 2), (2, np.inf), strict=range(4)
+    (-np.inf, -1),
+    (-1, 0),
+    (0, 1),
+    (1, 2),
+    (2, np.inf),
+    strict=range(4),
+    advice="use coarser steps, or sample its input with a ZOH",
 )
 
 
