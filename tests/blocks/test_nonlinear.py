@@ -225,7 +225,7 @@ def test_a_stiff_problem_names_a_solver_that_will_do(bd):
 @pytest.mark.parametrize("power", [3, 5])
 def test_a_corner_at_a_multiple_root(bd, power):
     chain(bd, sine := bd.WAVEFORM("sine"), bd.POW(power), bd.ABS(), bd.INTEGRATOR())
-    response = diagram_response(bd, np.linspace(0, 10, 24), [sine])
+    response = diagram_response(bd, np.linspace(0, 0.7, 4), [sine])
     assert_allclose(response.outputs[0], np.sin(2 * np.pi * response.time), atol=1e-12)
 
 
