@@ -170,6 +170,7 @@ def test_diagram(case):
 
 
 @pytest.mark.filterwarnings("ignore:.*the state diverged")
+@pytest.mark.filterwarnings("ignore:[\\s\\S]*come to rest on a limit")
 @pytest.mark.parametrize(
     ("name", "delays"), list(zip(CONTROLLERS, cycle(reversed(PLANTS))))
 )

@@ -29,16 +29,6 @@ from .._adapter import Block
 from .nodes import Floor, Kind, Settler, TimedCall
 
 IN_FLOW = Kind.STEPWISE, Kind.FLOWING
-# A staircase near its present level, which is moved whenever the flow settles.
-_STAIRS = Cells.of_boxes(
-    (-np.inf, -1),
-    (-1, 0),
-    (0, 1),
-    (1, 2),
-    (2, np.inf),
-    strict=range(4),
-    advice="use coarser steps, or sample its input with a ZOH",
-)
 
 
 class NotLowerable(Exception):
@@ -200,8 +190,7 @@ class Signals(Builder):
             return self.add(Floor(self.name, (signal,), made))[0]
         level = self.signal(np.floor(self.initial((signal,))), Kind.STEPWISE)
         self.on_settle([ops.floor(level, (signal,))], (signal,), level)
-        stair = self.choice(_STAIRS, self.affine([[1, -1]], (signal, *level)))
-        return self.affine([[1]], level, np.arange(-2, 3)[:, None], stair)[0]
+        return self._stairs(signal, level[0])
 
     def sample(self, function: Callable[[Array], Array], ins: Slots, size: int) -> Slots:
         if self.kind(ins) == Kind.FLOWING and self.block not in self.sampled:

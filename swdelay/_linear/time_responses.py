@@ -28,6 +28,7 @@ _ALIASES = {
     **{"U": "inputs", "u": "inputs", "input": "input_indices", "output": "output_indices"},
     **{"return_x": "return_states", "yfinal": "final_output"},
 }
+_FINEST_CHANGE = 2e-3  # of its range, from one sample of a response to the next
 
 
 class Named(NamedTuple):
@@ -146,6 +147,8 @@ def step_info(
     system = named.system
     times = _read_times(system, timepts, timepts_num or 10_001)
     outputs = unit_response(named, "step", times).y
+    if timepts_num is None and np.size(timepts) == 1:  # the times are ours to choose
+        times, outputs = _refined(named, times, outputs)
     if final_output is not None:
         finals = check.matrix(final_output, *system.shape, "final_output")
     else:
@@ -170,6 +173,20 @@ def step_info(
         [figures(i, j) for j in range(system.shape[1])] for i in range(system.shape[0])
     ]
     return table[0][0] if system.shape == (1, 1) else table
+
+
+def _refined(named: Named, times: Array, outputs: Array) -> tuple[Array, Array]:
+    """More times where a response moves fast, as it may after a long dead time."""
+    for _ in range(6):
+        sizes = np.ptp(outputs, axis=-1, keepdims=True)
+        coarse = (abs(np.diff(outputs)) > _FINEST_CHANGE * sizes).any(axis=(0, 1))
+        (wide,) = np.convolve(coarse, np.ones(3), "same").nonzero()  # a peak looks flat
+        if not 0 < len(wide) < 20_000:
+            break
+        more = times[wide, None] + np.diff(times)[wide, None] * np.arange(1, 8) / 8
+        times = np.union1d(times, more)
+        outputs = unit_response(named, "step", times).y
+    return times, outputs
 
 
 def _description(named: Named, kind: str, stop: str) -> dict[str, Any]:

@@ -110,6 +110,7 @@ class Recording:
             outputs[done],
             modes[done],
             switching,
+            solver="approximate" if plant[0].is_sampled else "exact",
             **fields,
         )
         return run, failure

@@ -34,6 +34,7 @@ class Run(NamedTuple):
     dt: float | None = None  # of a sampled loop
     ideal: bool = False  # the commands are continuous feedback
     held: bool = True  # the commands are constant from one time to the next
+    solver: str = "exact"
 
 
 class SwitchedResponse(ct.TimeResponseData):
@@ -60,6 +61,8 @@ class SwitchedResponse(ct.TimeResponseData):
         Likewise, the observer's estimate at the last tick.
     references : (tracked, time) array or None
         The set points, shaped as `outputs` is.
+    solver : str
+        ``"approximate"`` if a nonlinear mode could only be sampled, else ``"exact"``.
     success : bool
     message : str or None
         Why the run ended early.
@@ -76,6 +79,7 @@ class SwitchedResponse(ct.TimeResponseData):
         labels = system_parts(system).labels
         start, span = run.times[0], run.times[-1] - run.times[0]
         # A run that stopped keeps its last switches: they show what went wrong.
+        self.solver = run.solver
         end = span if message is None else max(span, run.switching.times[-1])
         within = run.switching.times <= end
         switching = Switching(*(column[within] for column in run.switching))

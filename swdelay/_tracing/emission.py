@@ -29,11 +29,6 @@ def emit(builder: Builder, values: Sequence[Value], ins: Slots) -> Slots:
     return _Emission(builder, values, ins).signals(values)
 
 
-def has_stairs(values: Sequence[Value]) -> bool:
-    """Whether they need `floor`, which only a diagram's builder has."""
-    return any(isinstance(e, Function) and e.name == "floor" for e in leading_to(values))
-
-
 class _Emission:
     """A sum gets a signal only where a function or a choice needs one."""
 
@@ -90,7 +85,7 @@ class _Emission:
             return builder.apply("power", *operands, exponent=each.exponent)
         assert isinstance(each, Function)
         if each.name == "floor":
-            return builder.floor(*operands)  # type: ignore[attr-defined]
+            return builder.floor(*operands)
         return builder.apply(each.name, *operands)
 
     def _state_cases(self, each: Cases) -> int:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._base import Array
 from .._engine import Builder, Slots
 from .branches import Untraceable
-from .emission import emit, has_stairs
+from .emission import emit
 from .expressions import Input, Sum, Value, evaluate, leading_to
 from .paths import Writes, trace
 from .places import TRACING, Snapshot
@@ -157,7 +157,7 @@ class PythonFunction:
 
     def emit(self, builder: Builder, ins: Slots) -> Slots:
         """The signals of its result, given those of its argument. Raises Varies."""
-        if self.is_traced and (hasattr(builder, "floor") or not has_stairs(self._values)):
+        if self.is_traced:
             return emit(builder, self._values, ins)
         self.check()
         return builder.sample(self.sample, ins, self.size)

@@ -152,3 +152,12 @@ def test_a_run_that_overflows_keeps_what_it_had():
 def test_bad_input_is_named(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize("delay", [0.01, 100])
+def test_step_info_resolves_a_quick_motion_after_any_delay(delay):
+    lag = ct.step_info(ct.tf(1, [1e-3, 1]) * sd.delay(delay))
+    assert lag["RiseTime"] == pytest.approx(1e-3 * np.log(9), rel=0.01)
+    ringing = ct.step_info(ct.tf(1, [1e-4, 0.004, 1]) * sd.delay(delay))
+    peak = 100 * np.exp(-0.2 * np.pi / np.sqrt(0.96))
+    assert ringing["Overshoot"] == pytest.approx(peak, abs=0.01)

@@ -19,7 +19,7 @@ ORDER = 20  # about the cheapest for each unit of time, at the accuracy of round
 # The kinds of instruction. A CHAIN is a function of a, whose derivative is the signal b.
 # A CALL is made in Python, and a RESULT is one more of its outputs.
 ROW, PRODUCT, QUOTIENT, POWER, CHAIN, CALL, RESULT = range(7)
-EXP, LOG, SIN, COS, TAN, TANH, ARCTAN, ARCSIN, ERF = range(9)
+EXP, LOG, SIN, COS, TAN, TANH, ARCTAN, ARCSIN, ERF, FLOOR = range(10)
 
 INSTRUCTION = record(
     [
@@ -80,6 +80,7 @@ STATUS = record(
         ("stiff_steps", "i8"),  # in a row, and the time that they have covered
         ("stiff_time", "f8"),
         ("span", "f8"),  # of the run, or 0 if that is not known
+        ("asks_slopes", "i8"),  # of a CALL, from this owner of the flow; 0 if it does not
         ("subject", "i8"),  # the signal and the bank that a request is about
         ("bank", "i8"),
     ]

@@ -11,6 +11,16 @@ from ..arrays.regions import Region, flat_region
 from .nodes import ABOVE, BELOW, Affine, Call, Cells, Choice, Function, Node, Relay, Slots
 
 SIGNS = Cells.of_boxes((-inf, 0), (0, inf), (0, 0), strict=[BELOW, ABOVE])
+# A staircase near its present level. That is kept in the middle, so both edges can slide.
+_STAIRS = Cells.of_boxes(
+    (-inf, -1),
+    (-1, 0),
+    (0, 1),
+    (1, 2),
+    (2, inf),
+    strict=range(4),
+    advice="use coarser steps, or sample its input on a clock",
+)
 _RELAY_ADVICE = "smooth it, or give what it acts on some lag"
 
 
@@ -77,6 +87,14 @@ class Builder:
     def sample(self, function: Callable[[Array], Array], ins: Slots, size: int) -> Slots:
         """function(ins) in Python. It may give NaN outside its domain."""
         return self.add(Call(self.name, ins, self._results(ins, size), function))
+
+    def floor(self, signal: int) -> int:
+        """A signal rounded down."""
+        return self._stairs(signal, self.apply("level", signal))
+
+    def _stairs(self, signal: int, level: int) -> int:
+        stair = self.choice(_STAIRS, self.affine([[1, -1]], (signal, level)))
+        return self.affine([[1]], (level,), np.arange(-2, 3)[:, None], stair)[0]
 
     def _results(self, ins: Slots, size: int) -> Slots:
         """Signals for the results of a node that reads `ins`."""

@@ -29,6 +29,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "arctan": np.arctan,
     "arcsin": np.arcsin,
     "erf": math.erf,
+    "level": np.floor,  # taken at the start of each step, and kept during it
 }
 
 

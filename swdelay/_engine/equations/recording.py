@@ -22,7 +22,7 @@ Sum = dict[int, float]
 ONE = -1  # the key of a sum's constant
 _LONGEST_SUM = 6  # a longer one is worth computing once
 _MOST_PRODUCTS = 64  # a higher whole power is not multiplied out
-_TOTAL = kinds.EXP, kinds.SIN, kinds.COS, kinds.TANH, kinds.ARCTAN, kinds.ERF
+_TOTAL = kinds.EXP, kinds.SIN, kinds.COS, kinds.TANH, kinds.ARCTAN, kinds.ERF, kinds.FLOOR
 
 
 class Recording:
@@ -180,6 +180,8 @@ class Recording:
             return self._product(a, b)
         if node.function == "divide":
             return self._once(kinds.QUOTIENT, a, b)
+        if node.function == "level":
+            return self._instruct(kinds.CHAIN, a, a, function=kinds.FLOOR, moves=False)
         if node.function == "power":
             return self._power(a, node.exponent)
         if (node.function, a) not in self._known:
@@ -203,8 +205,8 @@ class Recording:
             slope = self._signal({ONE: 1, self._product(w, w): 1 if name == "tan" else -1})
         elif name == "arctan":
             slope = self._power(self._signal({ONE: 1, self._product(a, a): 1}), -1)
-        elif name == "arcsin":
-            slope = self._power(self._signal({ONE: 1, self._product(a, a): -1}), -0.5)
+        elif name == "arcsin":  # here one over the derivative, which is finite at the ends
+            slope = self._power(self._signal({ONE: 1, self._product(a, a): -1}), 0.5)
         else:
             exponent = self._signal({self._product(a, a): -1})
             if ("exp", exponent) not in self._known:

@@ -88,6 +88,7 @@ def _gains(node: Function | Call, point: Array, moves: Array) -> Array:
         "tanh": lambda: [1 - w * w],
         "arctan": lambda: [1 / (1 + a * a)],
         "arcsin": lambda: [1 / np.sqrt(1 - a * a)],
+        "level": lambda: [0],
         "erf": lambda: [2 / sqrt(pi) * exp(-a * a)],
     }
     return np.array([rules[node.function]()], dtype=float)

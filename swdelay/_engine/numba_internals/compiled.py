@@ -222,7 +222,7 @@ event.register("numba:compile", _CompileNotice())
 
 # Requests that compiled code makes of the Python object that owns a flow or a loop.
 PULSE, DRAIN_LOG, ASK_LAW, BUILD_MODE, BUILD_TABLES, MAKE_ROOM, CALL_BACK, NUDGED = range(8)
-NOT_UNIQUE, SAMPLE, FIT = range(8, 11)
+NOT_UNIQUE, SAMPLE, SLOPE, FIT = range(8, 12)
 owners: WeakValueDictionary[int, Any] = WeakValueDictionary()
 
 

@@ -90,6 +90,11 @@ class Dynamics:
             (time,) if timed else (),
         )
 
+    @property
+    def is_sampled(self) -> bool:
+        """Whether some of its field is Python that can only be followed approximately."""
+        return self.field is not None and bool(self.equations.sampled)
+
     def driven_by(self, own: Array) -> "Dynamics":
         """With more states, which flow by `own`. The first of them add to the inputs."""
         (count, n, m), more = self.B.shape, len(own)

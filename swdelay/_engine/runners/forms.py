@@ -180,7 +180,11 @@ class OnTape:
         return inputs[0], inputs[1]
 
     def answer(self, request: int) -> int:
-        return self._sampler.sample() if request == compiled.SAMPLE else self._sampler.fit()
+        if request == compiled.FIT:
+            return self._sampler.fit()
+        return (
+            self._sampler.sample() if request == compiled.SAMPLE else self._sampler.slope()
+        )
 
     def explain(self, reason: int, when: str) -> Stopped:
         """Name the node whose series are the worst."""
@@ -207,7 +211,8 @@ class OnTape:
             return Stopped(f"{diverged(when)}, driven by {node.name}")
         return Stopped(
             f"{when} in {node.name}, a signal escapes to infinity, or leaves the range in "
-            f"which {what} is defined; limit the input, or end the run sooner"
+            f"which {what} is defined and smooth; keep its input away from that point, as "
+            "by adding a small number under a root or a quotient, or end the run sooner"
         )
 
 

@@ -170,11 +170,11 @@ class Runner:
         if self._fork is not None and not self._warned:
             self._warned = True
             check.warn(
-                f"near t = {self.flow.cursor.origin + self._fork:.6g} the state ran into a "
-                "point where regions meet, such as the tip of their cones, or where two "
-                "blocks switch at once. It may leave there in more than one way, and this "
-                "run shows only one. Start from a slightly different state to see whether "
-                "that matters, or add hysteresis"
+                "the state ran into a point where regions meet, such as the tip of their "
+                "cones, or where two blocks switch at once, near t = "
+                f"{self.flow.cursor.origin + self._fork:.6g}. It may leave there in more "
+                "than one way, and this run shows only one. Start from a slightly "
+                "different state to see whether that matters"
             )
 
     def switching(self) -> Switching:

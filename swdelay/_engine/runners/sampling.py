@@ -17,7 +17,8 @@ from ..polynomials import DEGREE, NODES, TO_CHEBYSHEV, TO_POWERS
 from .failures import Stopped
 
 _TOLERANCE = 1e-10  # of an output's largest value so far
-_FEWEST_STEPS = 100  # in a run, so that a brief pulse is seen
+_FEWEST_STEPS = 103.7  # in a run, so that a brief pulse is seen; no round period divides it
+_MOST_STEPS = 900  # that brief pulses alone may call for
 _MOST_ROUNDS = 14
 _WINDOW = 1000  # this many steps must cover as small a part of the run, or it never ends
 _POWERS = np.arange(ORDER + 1)
@@ -32,6 +33,7 @@ class Sampler:
         self._peaks = np.full(flow.tape.series.shape[1], 1e-300)
         self._rounds, self._lengths = 0, deque[float](maxlen=_WINDOW)
         self._roughest, self._flats = "", 0
+        self._jumped, self._briefest = 0.0, inf  # the last jump, and the least time between
         self._last: dict[int, tuple[Array, Array]] = {}  # where each call was sampled
 
     def sample(self) -> int:
@@ -45,6 +47,20 @@ class Sampler:
         tape.sizes[bank, outs] = np.fmax(abs(series[outs, 0]), self._peaks[outs])
         return 0
 
+    def slope(self) -> int:
+        """The first term of one call, by differences along those of its arguments."""
+        tape = self._flow.tape
+        first, series = int(tape.status["subject"]), tape.series[tape.status["bank"]]
+        node, arguments = self._calls[first]
+        outs, (point, way) = slice(first, first + len(node.outs)), series[arguments, :2].T
+        series[outs, 1] = 0
+        if way.any():
+            span = tape.status["span"] or self._flow.modes.steps[0]
+            step = 1e-4 * np.clip(tape.status["guess"], 1e-5 * span, span / _FEWEST_STEPS)
+            near, far = (node(point + k * step * way) - series[outs, 0] for k in (1, 2))
+            series[outs, 1] = np.nan_to_num((4 * near - far) / (2 * step))
+        return 0
+
     def fit(self) -> int:
         """Mend the calls' series, or shorten the step. Returns whether they now stand."""
         status, cursor = self._flow.tape.status, self._flow.cursor
@@ -52,7 +68,8 @@ class Sampler:
         # Jumps that follow at once may be one, which rounding has not yet let it pass.
         shortest = 1e-11 * (abs(cursor["time"]) + self._flow.modes.steps[0])
         shortest *= 2 ** min(self._flats, 14)
-        longest = min(status["length"], span / _FEWEST_STEPS)
+        cap = min(span / _FEWEST_STEPS, max(2 * self._briefest, span / _MOST_STEPS))
+        longest = min(status["length"], cap)
         if longest < unit and unit > shortest:
             return self._shorten(0.9 * longest / unit, keep=True)
         flat = unit <= shortest
@@ -72,10 +89,15 @@ class Sampler:
         guess = growth * unit if limited else max(growth * unit, status["guess"])
         status["length"], status["guess"], self._rounds = (
             unit,
-            min(guess, span / _FEWEST_STEPS),
+            min(guess, cap),
             0,
         )
         self._last.clear()
+        if flat:  # what has jumped twice in a short time may do so again
+            time = float(cursor["origin"] + cursor["time"])
+            if time - self._jumped > 1e4 * shortest:
+                self._briefest = min(self._briefest, time - self._jumped)
+            self._jumped = time
         self._flats = self._flats + 1 if flat else self._flats // 2
         if limited:
             self._check_pace(unit, float(status["span"] or cursor["reach"]))

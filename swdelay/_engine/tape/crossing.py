@@ -39,30 +39,38 @@ def exit_on_tape(flow: Flow, bank: int, skip: int) -> tuple[float, int, bool]:
                 return 0.0, g, False
             p[0] = 0.0
             for k in range(1, min(status.order, 4)):  # a tangent start, but for rounding
-                if abs(p[k]) > 1e-11 * swing:
+                if abs(p[k]) > (1e-4 if status.sampled else 1e-11) * swing:
                     break
                 p[k] = 0.0
         elif not p[0] + 1.1 * swing >= 0:
             continue
-        s = first_rise(p, status.order, min(first, LOOKOUT))
+        s, reaches = _first_root(flow, p, min(first, LOOKOUT))
         if s == 0:
             return 0.0, g, True
-        # Rounding blurs a multiple root, which is seen better from nearer by.
-        blurred = (
-            s < inf and s * status.length > instant(flow) and _is_flat(p, status.order, s)
-        )
-        s *= 0.9 if blurred else 1.0
         if s < first:
-            first, culprit, crosses = s, g, not blurred
+            first, culprit, crosses = s, g, reaches
     return first, culprit, crosses
 
 
 @inlined
-def _is_flat(p: Array, order: int, s: float) -> bool:
-    slope = size = 0.0
-    for k in range(order, 0, -1):
-        slope, size = slope * s + k * p[k], size * s + abs(p[k])
-    return abs(slope) < 1e-3 * size
+def _first_root(flow: Flow, p: Array, limit: float) -> tuple[float, bool]:
+    """Where p first rises through zero, or else a point short of that; and which it is.
+
+    Rounding blurs a multiple root, which is seen better from nearer by.
+    """
+    status, start = flow.tape.status, p[0]
+    if start < 0:
+        p[0] = (1 - 1e-4) * start
+        near, slope, size = first_rise(p, status.order, limit), 0.0, 0.0
+        p[0] = start
+        if near == inf:
+            return inf, True
+        for k in range(status.order, 0, -1):
+            slope, size = slope * near + k * p[k], size * near + abs(p[k])
+        if abs(slope) < 1e-2 * size:
+            at_hand = near * status.length < 1e-2 * instant(flow)
+            return (2 * near if at_hand else near), at_hand
+    return first_rise(p, status.order, limit), True
 
 
 @inlined

@@ -45,8 +45,8 @@ def expand_tape(flow: Flow, mode: int, partner: int, surface: int, wanted: float
     # Over too short a step, rounding would hide which way a guard is going.
     status.unit = min(max(wanted, 1e-3 * flow.modes.steps[0]), status.guess)
     status.failed, status.shifted, status.limited, stretch = False, False, True, 0.0
-    if status.sampled:
-        find_values(flow, 0)  # which drops the last fit
+    for bank in range((1 if partner == NONE else 2) if status.sampled else 0):
+        find_values(flow, bank)  # which drops the last fit
     while status.finite and status.unit > 1e-300:
         stretch = _find_series(tape, status.unit, instant(flow))
         if status.singular:
@@ -107,7 +107,9 @@ def _stretch(tape: Tape, k: int) -> float:
     for bank in range(1 if status.partner == NONE else 2):
         for i in range(tape.banks[bank].nonlinear):
             out = tape.steps[bank, NONLINEAR_STEPS, i].out
-            worst = _worse(worst, tape.series[bank, out], k, floor + tape.sizes[bank, out])
+            if abs(tape.series[bank, out, 0]) < inf:
+                size = floor + tape.sizes[bank, out]
+                worst = _worse(worst, tape.series[bank, out], k, size)
     if status.unknowns:
         for r in range(len(tape.relays)):
             worst = _worse(worst, series[tape.relays[r].free], k, floor)

@@ -21,7 +21,7 @@ def hold_values(flow: Flow) -> bool:
     """The unknowns, by Newton's method, and all values. Returns if they are finite."""
     tape = flow.tape
     _list_unknowns(tape)
-    finite = True
+    finite, tape.status.asks_slopes = True, flow.cursor.owner  # as there is no fit yet
     for attempt in range(12):
         finite = find_values(flow, 0)
         if tape.status.partner != NONE:
@@ -32,6 +32,7 @@ def hold_values(flow: Flow) -> bool:
         _integrate(tape, 0, 1.0)
         if attempt == 11 or not _correct(tape, 0, 1.0):
             break
+    tape.status.asks_slopes = 0
     return finite
 
 

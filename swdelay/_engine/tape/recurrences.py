@@ -15,7 +15,7 @@ from ..arrays import tape as kinds
 from ..arrays.flow import EPS, Flow
 from ..arrays.regions import ROUNDING
 from ..arrays.tape import ALL_STEPS, MOVING_STEPS, ORDER, Tape
-from ..numba_internals.compiled import SAMPLE, call_python, inlined, inner
+from ..numba_internals.compiled import SAMPLE, SLOPE, call_python, inlined, inner
 
 _RECIPROCALS = 1 / np.maximum(np.arange(ORDER + 2), 1)
 
@@ -63,21 +63,29 @@ def find_values(flow: Flow, bank: int) -> bool:
             value, size = a * b, max(sizes[step.a] * abs(b), abs(a) * sizes[step.b])
         elif step.kind == kinds.QUOTIENT:
             value = a / b
-            size = max(sizes[step.a], abs(value) * sizes[step.b]) / abs(b)
+            size = max(sizes[step.a], abs(value) * min(sizes[step.b], 1e300)) / abs(b)
         elif step.kind == kinds.POWER:
             a = 0.0 if -ROUNDING * sizes[step.a] <= a < 0 else a
             value = np.sqrt(a) if step.exponent == 0.5 else a**step.exponent
             size = abs(value * step.exponent / a) * sizes[step.a] if a else 0.0
         elif step.kind == kinds.CHAIN:
+            if step.function == kinds.ARCSIN and 1 < abs(a) <= 1 + ROUNDING:
+                a = np.sign(a)
             value, slope = _function(step.function, a)
             size = slope * sizes[step.a]
+            if step.function != kinds.EXP:  # so that sin(6 pi) has no sign
+                value = cleaned(value, size)
         else:
             if step.kind == kinds.CALL:
                 tape.status.subject, tape.status.bank = step.out, bank
                 call_python(flow.cursor.owner, SAMPLE)
             value, size = series[step.out, 0], sizes[step.out]
         series[step.out, 0], sizes[step.out] = value, max(abs(value), size)
-        finite &= abs(value) < math.inf
+        # An exponential may overflow on its way into a denominator, as in a steep sigmoid.
+        may_overflow = step.kind == kinds.ROW or (
+            step.kind == kinds.CHAIN and step.function == kinds.EXP
+        )
+        finite &= value == value if may_overflow else abs(value) < math.inf
     return finite
 
 
@@ -98,6 +106,8 @@ def _function(function: int, a: float) -> tuple[float, float]:
         return value, 1 + value * value
     if function == kinds.ARCSIN:
         return np.arcsin(a), 1.0
+    if function == kinds.FLOOR:
+        return np.floor(a), 0.0
     flattening = 1 / (1 + a * a)
     if function == kinds.TANH:
         return math.tanh(a), flattening
@@ -108,13 +118,17 @@ def _function(function: int, a: float) -> tuple[float, float]:
 
 @inlined
 def find_terms(tape: Tape, bank: int, k: int) -> None:
-    """Coefficient k > 0 of a bank's signals. Those of a CALL are left as they are."""
+    """Coefficient k > 0 of a bank's signals. Those of a CALL come from its fit."""
     series, steps = tape.series[bank], tape.steps[bank, MOVING_STEPS]
     share = _RECIPROCALS[np.uint64(k)]
     for i in range(tape.banks[bank].moving):
         step = steps[np.uint64(i)]
         a, b, w, total = series[step.a], series[step.b], series[step.out], 0.0
-        if step.kind == kinds.CHAIN:
+        if step.kind == kinds.CHAIN and step.function == kinds.ARCSIN:
+            for j in range(1, k):
+                total += j * w[np.uint64(j)] * b[np.uint64(k - j)]
+            total = (a[np.uint64(k)] - total * share) / b[0] if b[0] else 0.0
+        elif step.kind == kinds.CHAIN:
             if step.function == kinds.COS:
                 continue  # its sine has done that
             other, weight = 0.0, float(k)
@@ -135,10 +149,13 @@ def find_terms(tape: Tape, bank: int, k: int) -> None:
         elif step.kind == kinds.QUOTIENT:
             for j in range(k):
                 total += w[np.uint64(j)] * b[np.uint64(k - j)]
-            total = (a[np.uint64(k)] - total) / b[0]
+            total = (a[np.uint64(k)] - total) / b[0] if abs(b[0]) < math.inf else 0.0
         elif step.kind == kinds.POWER:
             total = _power_term(tape.status, a, w, step.exponent, k)
         else:
+            if step.kind == kinds.CALL and tape.status.asks_slopes:
+                tape.status.subject, tape.status.bank = step.out, bank
+                call_python(tape.status.asks_slopes, SLOPE)
             continue
         w[np.uint64(k)] = total
 
