@@ -17,18 +17,22 @@ from ..blocks import BDSim, diagram_response, draw
 from .demo_figures import plot_comparison, plot_prediction
 
 _START = (2, -1)
-_LONGEST_DELAY = 10  # at 11, rounding puts a prediction off by more than the initial state
+# Past the first, rounding puts a prediction off by more than the initial state. Past the
+# second, the ruined loop also switches so often that it hardly gets on.
+_SOUND_DELAY, _LONGEST_DELAY = 10, 15
+_ROUNDING = (
+    f"both modes are unstable, so over a delay of more than {_SOUND_DELAY} even rounding "
+    "errors grow until they ruin the prediction"
+)
 
 
 def run_demo(delay: float, dt: float, folder: Path) -> None:
     """Print what the loop did, and write its figures."""
     delay, dt = check.number(delay, "--delay"), check.number(dt, "--dt", positive=True)
     if delay > _LONGEST_DELAY:
-        raise ValueError(
-            f"--delay must be at most {_LONGEST_DELAY}, got {delay:g}: both modes are "
-            "unstable, so over a longer delay even rounding errors grow until they ruin "
-            "the prediction"
-        )
+        raise ValueError(f"--delay={delay:g} cannot work: {_ROUNDING}; use a shorter one")
+    if delay > _SOUND_DELAY:
+        print(f"Expect a slow run that does not settle: {_ROUNDING}.")
     duration = max(10.0, 5 * delay)
     mend = "use a longer --dt or a shorter --delay"
     check.at_most(duration / dt, check.MAX_TICKS, "ticks in the demo", mend)

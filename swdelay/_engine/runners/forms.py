@@ -30,8 +30,9 @@ _SPARE_LEVELS = 40  # later modes may be 2^40 times as stiff as the first
 _TABLES = Modes._fields[Modes._fields.index("wait") + 1 :]
 _OF_INPUTS = "spread", "sway"  # empty, since a diagram's held signals are states
 
-# Matrices cost the square of the states at each step, and the cube for each new mode.
-_MANY_STATES, _MANY_PARTS = 32, 8
+# Matrices cost the square of the states at each step, and the cube for each new mode. But
+# they cross a clock's period in one jump, where a tape needs several passes.
+_MANY_STATES, _MANY_PARTS, _MANY_TICKS = 32, 8, 3000
 _MOST_SERIES = 2e4  # in a run. A stiffer flow is better off with jumps.
 
 
@@ -41,16 +42,17 @@ def form_for(
     """The form that can run some equations, or the quicker if both can."""
     if taped or not equations.is_affine:
         return OnTape(equations, parts, Recording(equations, parts), dt)
-    large = len(x) >= _MANY_STATES or len(parts.nodes) >= _MANY_PARTS
-    scaled = any(
-        isinstance(node, Function) for node in equations.nodes
-    )  # by who knows what
+    n, count = len(x), len(parts.nodes)
+    if span / dt > _MANY_TICKS and len(equations.pieces) < 4:
+        large = n >= 4 * _MANY_STATES or count >= 8 * _MANY_PARTS
+    else:
+        large = n >= _MANY_STATES or count >= _MANY_PARTS
+    # A held factor may make the flow stiff later on.
+    scaled = any(isinstance(node, Function) for node in equations.nodes)
     probed = any(part.cells.ask for part in parts.nodes)
     if large and not (scaled or probed or equations.chains_relays):
         recording = Recording(equations, parts)
-        sparse = len(x) < _MANY_STATES or 8 * recording.size < len(x) ** 2 + 200 * len(
-            parts.nodes
-        )
+        sparse = n < _MANY_STATES or 8 * recording.size < n * n + 200 * count
         if sparse and recording.fastest_rate() * span < _MOST_SERIES:
             return OnTape(equations, parts, recording, dt)
     return AsMatrices(equations, parts, x, dt, span)
