@@ -147,7 +147,7 @@ def step_info(
     system = named.system
     times = _read_times(system, timepts, timepts_num or 10_001)
     outputs = unit_response(named, "step", times).y
-    if timepts_num is None and np.size(timepts) == 1:  # the times are ours to choose
+    if timepts_num is None and (timepts is None or np.size(timepts) == 1):  # not listed
         times, outputs = _refined(named, times, outputs)
     if final_output is not None:
         finals = check.matrix(final_output, *system.shape, "final_output")
