@@ -1,5 +1,6 @@
 """A diagram's run as a python-control response."""
 
+from collections import Counter
 from collections.abc import Sequence
 from math import ceil
 from typing import Any
@@ -118,13 +119,15 @@ class DiagramResponse(ct.TimeResponseData):
 
     def __init__(self, bd: Diagram, report: Report, outcome: Outcome) -> None:
         names: list[str] = []
+        seen = Counter[str]()
         self._panels: list[list[int]] = []
         self._held: list[bool] = []
         for panel in report.panels:
             first = len(names)
             for plug in panel:
                 for name in signal_names(plug):
-                    names.append(name + "'" * sum(old.rstrip("'") == name for old in names))
+                    names.append(name + "'" * seen[name])
+                    seen[name] += 1
                     self._held.append((plug.block, plug.port) in report.held)
             self._panels.append(list(range(first, len(names))))
         rows = np.reshape(report.rows, (-1, bd.nstates + len(names))).T

@@ -76,3 +76,16 @@ def test_a_plant_feels_every_pulse_of_a_train(remainder, solver, end):
     response = sd.open_loop_response(plant, [0, end], 0, 0)
     assert response.solver == solver
     assert response.outputs[-1] == pytest.approx(end / 20, abs=1e-7)
+
+
+def test_a_ball_with_sampled_drag_does_not_fall_through_the_floor():
+    bd = SIM.blockdiagram()
+    v, height = bd.INTEGRATOR(), bd.INTEGRATOR(x0=10)
+    chain(bd, v, bd.FUNCTION(lambda v: -9.81 - 0.1 * v * math.fabs(v)), v, height)
+
+    def bounce(event, states):
+        states[v][:] *= -0.8
+
+    bd.connect(height, bd.EVENT("-", bounce))
+    with pytest.warns(RuntimeWarning, match=r"At t = 7.0897.* pile up"):
+        assert SIM.run(bd, 30).x[:, 1].min() > -1e-9

@@ -85,6 +85,51 @@ def test_a_stack_of_blocks_follows_implicit_steps(seed):
     assert_allclose(SIM.run(bd, 5.5, solver="exact").x[-1], expected, atol=1e-2)
 
 
+def rubbing(bd, speed, kinetic, static):
+    return through(bd, speed, bd.FRICTION(kinetic, static=static))
+
+
+@pytest.mark.parametrize("start", [1, -1])
+def test_static_friction_catches_a_body_whose_drag_switches_there_too(start):
+    bd = SIM.blockdiagram()
+    v = bd.INTEGRATOR(x0=start)
+    drag = through(bd, v, bd.ABS(), bd.GAIN(0.1))
+    friction = rubbing(bd, through(bd, v, bd.GAIN(2)), 1, 2)
+    bd.connect(summed(bd, "+--", bd.CONSTANT(-1.5 * start), friction, drag), v)
+    assert SIM.run(bd, 3, solver="exact").x[-1, 0] == 0
+
+
+def test_static_friction_holds_a_body_that_an_event_has_stopped():
+    bd = SIM.blockdiagram()
+    v = bd.INTEGRATOR(x0=1)
+    bd.connect(summed(bd, "+-", bd.CONSTANT(1.5), rubbing(bd, v, 1, 2)), v)
+    bd.connect(bd.RAMP(T=0, off=-0.1), bd.EVENT("+", lambda _, states: states[v].fill(0)))
+    assert SIM.run(bd, 1, solver="exact").x[-1, 0] == 0
+
+
+def test_two_frictions_on_one_body_add_up():
+    bd = SIM.blockdiagram()
+    v = bd.INTEGRATOR()
+    bd.connect(
+        summed(bd, "+--", bd.RAMP(T=0), rubbing(bd, v, 1, 2), rubbing(bd, v, 0.5, 1)), v
+    )
+    assert SIM.run(bd, 4, solver="exact").x[-1, 0] == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("clutch", "breakaway", "speeds"), [(4, 4, [0.625, 0.625]), (0.5, 1.5, [1.25, 0])]
+)
+def test_a_body_and_its_clutch_give_all_their_static_force(clutch, breakaway, speeds):
+    # The first body's own brake is soon at its limit, and the rest goes through the clutch.
+    bd = SIM.blockdiagram()
+    first, second = bd.INTEGRATOR(), bd.INTEGRATOR()
+    passed = rubbing(bd, summed(bd, "+-", first, second), clutch / 2, clutch)
+    bd.connect(summed(bd, "+--", bd.RAMP(T=0), rubbing(bd, first, 0.5, 1), passed), first)
+    bd.connect(summed(bd, "+-", passed, rubbing(bd, second, 2.75, 3)), second)
+    assert not SIM.run(bd, breakaway - 1e-3, solver="exact").x.any()
+    assert_allclose(SIM.run(bd, breakaway + 1, solver="exact").x[-1], speeds, atol=1e-12)
+
+
 def test_a_limited_integrator_may_be_held_by_a_relay():
     # x' = 2 sign(r - x) within [0, 1] follows r, waits at its limit, and follows again.
     bd = SIM.blockdiagram()

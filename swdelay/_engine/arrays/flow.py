@@ -18,6 +18,8 @@ EPS = float(np.finfo(float).eps)
 SMALLEST, LARGEST = 1e-120, 1e150
 NONE = -1  # no mode, no guard
 WIDENED, PLAIN = 0, 1
+# A relay's choices. At a bound it gives all that it can, and others keep its input at zero.
+AT_LOW, AT_HIGH, BELOW, ABOVE, HOLDING = range(5)
 MOST_TRIED = 256  # modes at one switch
 
 
@@ -39,8 +41,9 @@ class Guards(NamedTuple):
     choices: Indices  # (part + 1,) where each part's choices start
     chosen: Indices  # (mode, part)
     links: Indices  # (mode, choice) the mode that differs by that choice; NONE if unbuilt
-    # These two are empty unless there are relays. Then the room of an input that is held is
+    # These three are empty with no relays. With some, the room of an input that is held is
     # inf, and that of a guard whose surface is outside is -inf.
+    is_relay: Indices  # (part,)
     leads_to: Indices  # (guard,) the only choice that can follow beyond it, or NONE
     back: States  # (guard,) the change of state that takes 1 off an input that is held
 
@@ -74,7 +77,6 @@ CURSOR = record(
         ("time", "f8"),  # start of the step being taken
         ("origin", "f8"),  # what a tape's equations call time 0
         ("reach", "f8"),  # how long a step along a tape is wanted
-        ("lenient", "i8"),  # whether a state may rest on a strict guard, for want of better
         ("pausing", "i8"),  # whether to stop where the motion changes
         ("left", "f8"),  # the time that was left there, or NONE if it did not
         ("subject", "i8"),  # the mode that a request is about
@@ -146,6 +148,7 @@ def pack_guards(widened: tuple[Region, ...], plain: tuple[Region, ...]) -> Guard
         choices=np.array([0, count]),
         chosen=modes[:, None].copy(),
         links=np.tile(modes, (count, 1)),
+        is_relay=modes[:0],
         leads_to=modes[:0],
         back=np.zeros((0, 0)),
     )

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base import Array
+from ..arrays.flow import ABOVE, AT_HIGH, AT_LOW, BELOW
 from ..arrays.regions import Region, flat_region
-from .nodes import ABOVE, BELOW, Affine, Call, Cells, Choice, Function, Node, Relay, Slots
+from .nodes import Affine, Call, Cells, Choice, Function, Node, Relay, Slots
 
-SIGNS = Cells.of_boxes((-inf, 0), (0, inf), (0, 0), strict=[BELOW, ABOVE])
+SIGNS = Cells.of_boxes((-inf, 0), (0, inf), (0, 0), strict=[0, 1])
 # A staircase near its present level. That is kept in the middle, so both edges can slide.
 _STAIRS = Cells.of_boxes(
     (-inf, -1),
@@ -113,7 +114,7 @@ class Builder:
         two signals `holds`, by default `below` and `above`. None is no bound. A side
         with no level gives 0, and only a jump of the signal gets there.
         """
-        low, high = holds or (below, above)
+        low, high = limits = holds or (below, above)
         (free,) = self.variables(1)
         out = free
         if low in self.constants and high in self.constants:
@@ -121,16 +122,12 @@ class Builder:
             ends = self.constants[low], self.constants[high]
             (out,) = self.affine([[(ends[1] - ends[0]) / 2]], (free,), sum(ends) / 2)
             low, high = self.constant([-1, 1])
-        sides = ((BELOW, low), (ABOVE, high))
-        bounds = {side: slot for side, slot in sides if slot is not None}
-        ins = (signal, free, *bounds.values())
-        given = [
-            side for side, slot in ((BELOW, below), (ABOVE, above)) if slot is not None
-        ]
-        cells = _relay_cells(list(bounds), given)
+        bounds = {at: s for at, s in ((AT_LOW, low), (AT_HIGH, high)) if s is not None}
+        missing = [side for side, s in ((BELOW, below), (ABOVE, above)) if s is None]
+        ins, cells = (signal, free, *bounds.values()), _relay_cells(list(bounds), missing)
         by = self.add(Relay(self.name, ins, self._choice_signal(), cells, (), list(bounds)))
-        levels = (self.constant(0)[0] if slot is None else slot for slot in (below, above))
-        return self.affine(np.eye(3)[:, None, :], (*levels, out), by=by)[0]
+        levels = (self.constant(0)[0] if s is None else s for s in (*limits, below, above))
+        return self.affine(np.eye(5)[:, None, :], (*levels, out), by=by)[0]
 
     def _choice_signal(self) -> Slots:
         return self.variables(1)
@@ -160,22 +157,23 @@ def affine_table(matrix: ArrayLike, offset: ArrayLike) -> Array:
     return table
 
 
-def _relay_cells(sides: list[int], levels: list[int]) -> Cells:
+def _relay_cells(bounds: list[int], missing: list[int]) -> Cells:
     """Over (input, free signal, its bounds). The input's guards come first."""
-    signal, free, *bounds = np.eye(2 + len(sides))
+    signal, free, *limits = np.eye(2 + len(bounds))
     within = [
-        bound - free if side == BELOW else free - bound
-        for side, bound in zip(sides, bounds, strict=True)
+        limit - free if at == AT_LOW else free - limit
+        for at, limit in zip(bounds, limits, strict=True)
     ]
 
     def region(*rows: Array) -> Region:
         return flat_region(np.array(rows), np.zeros(len(rows)))
 
-    slipping = [region(signal), region(-signal)]
+    zero = region(signal, -signal)
+    others = [zero, zero, region(signal), region(-signal)]
     return Cells(
-        [*slipping, region(signal, -signal, *within)],
-        [*slipping, region(signal, -signal)],
+        [*others, region(signal, -signal, *within)],
+        [*others, zero],
         strict=[BELOW, ABOVE],
-        open=[side for side in (BELOW, ABOVE) if side not in levels],
+        open=missing,
         advice=_RELAY_ADVICE,
     )

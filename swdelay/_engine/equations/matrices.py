@@ -11,9 +11,9 @@ import numpy as np
 from scipy.linalg.blas import dtrsm
 
 from ..._base import Array, Indices
-from ..arrays.flow import NONE
+from ..arrays.flow import HOLDING, NONE
 from ..arrays.regions import ROUNDING
-from .nodes import HOLDING, Affine, Call, Choice, Equations, Function, Slots
+from .nodes import Affine, Call, Choice, Equations, Function, Slots
 from .parts import Parts, tie_relays
 
 

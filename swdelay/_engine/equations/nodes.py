@@ -14,8 +14,6 @@ from ..arrays.regions import Region, flat_region, gap_ahead
 
 Slots = tuple[int, ...]  # the numbers of some signals
 
-BELOW, ABOVE, HOLDING = range(3)  # a relay's choices
-
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "multiply": np.multiply,
     "divide": np.divide,
@@ -99,13 +97,13 @@ class Choice(Node):
 
 @dataclass(eq=False)
 class Relay(Choice):
-    """BELOW, ABOVE or HOLDING its input at zero.
+    """Its input is BELOW or ABOVE zero, or it is HOLDING it there, or it is at a bound.
 
     Its `ins` are that input, a free signal, and perhaps that signal's bounds. While it
     holds, the free signal takes whatever value keeps the input still.
     """
 
-    releases: Sequence[int] = ()  # the choice that follows when each bound is passed
+    bounds: Sequence[int] = ()  # AT_LOW or AT_HIGH, for each that it has
 
 
 @dataclass(eq=False)

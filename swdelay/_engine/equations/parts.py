@@ -6,9 +6,20 @@ from typing import Any
 import numpy as np
 
 from ..._base import Array, Indices
-from ..arrays.flow import NONE, PLAIN, WIDENED, name_surfaces, room_of
+from ..arrays.flow import (
+    ABOVE,
+    AT_HIGH,
+    AT_LOW,
+    BELOW,
+    HOLDING,
+    NONE,
+    PLAIN,
+    WIDENED,
+    name_surfaces,
+    room_of,
+)
 from ..arrays.regions import ROUNDING, Region
-from .nodes import HOLDING, Choice, Relay
+from .nodes import Choice, Relay
 
 _NEAR = 1e-9  # to a border, beside the terms of its guard
 
@@ -31,13 +42,15 @@ class Parts:
             list[bool](),
             list[int](),
         )
+        alone = sum(isinstance(node, Relay) for node in nodes) == 1
         for kind in (WIDENED, PLAIN):
             for k, node in enumerate(nodes):
                 cells = node.cells
                 for choice, region in enumerate((cells.widened, cells.plain)[kind]):
                     count, leads = len(region.d), [NONE] * len(region.d)
-                    if isinstance(node, Relay) and kind == WIDENED and choice == HOLDING:
-                        leads[2:] = [self.starts[k] + side for side in node.releases]
+                    if isinstance(node, Relay) and kind == WIDENED:
+                        for g, after in _following(node, choice, alone).items():
+                            leads[g] = self.starts[k] + after
                     self.regions.append((k, region))
                     strict += [kind == WIDENED and choice in cells.strict] * count
                     opens += [choice in cells.open] * count
@@ -125,6 +138,17 @@ class Parts:
         shown = point[:1] if isinstance(node, Relay) else point
         where = f"of {node.name} at {shown.tolist()}"
         return f"among modes {near(part)} {where}; {node.cells.advice}"
+
+
+def _following(relay: Relay, choice: int, alone: bool) -> dict[int, int]:
+    """The only choice that can come after some guards of a relay's choice."""
+    if choice == AT_LOW:
+        return {0: HOLDING, 1: BELOW}
+    if choice == AT_HIGH:
+        return {0: ABOVE, 1: HOLDING}
+    slips = {AT_LOW: BELOW, AT_HIGH: ABOVE}  # at once, if there is no other relay to help
+    bounds = relay.bounds if choice == HOLDING else ()
+    return {2 + k: slips[at] if alone else at for k, at in enumerate(bounds)}
 
 
 def tie_relays(inputs: Array, jumps: Array) -> Array:

@@ -4,7 +4,7 @@ from math import ceil, inf
 from typing import NamedTuple
 
 from ..._base import Indices
-from ..arrays.flow import EPS, NONE, WIDENED, Flow, is_taped
+from ..arrays.flow import ABOVE, BELOW, EPS, HOLDING, NONE, WIDENED, Flow, is_taped
 from ..arrays.tables import SERIES_ORDER
 from ..numba_internals.compiled import (
     ASK_LAW,
@@ -55,12 +55,11 @@ def next_motion(flow: Flow, mode: int, arrived: int) -> Motion:
     is the last resort, as in Filippov's rule.
     """
     tried, turn = flow.work.tried, 0
-    tried[0] = NONE
+    tried[0], seeded = NONE, False
     if flow.cursor.opaque:
         mode = mode_at(flow, mode)
-    elif arrived != NONE:
-        add_neighbours(flow, mode, arrived, True)
-    add_mode(tried, mode)
+    elif len(flow.guards.is_relay):
+        _try_holding(flow, mode)
     while True:
         while tried[turn] != NONE:
             motion = _free_motion(flow, tried[turn])
@@ -68,11 +67,30 @@ def next_motion(flow: Flow, mode: int, arrived: int) -> Motion:
                 return motion
             add_neighbours(flow, tried[turn], motion.guard, motion.crosses)
             turn += 1
+        if not seeded:
+            if arrived != NONE and not flow.cursor.opaque:
+                add_neighbours(flow, mode, arrived, True)
+            add_mode(tried, mode)
+            seeded = True
+            continue
         if turn == 1:
             raise Halt(GAP)
         motion = _any_slide(flow, mode, turn)
         if motion.exit > 0 or tried[turn] == NONE:
             return motion
+
+
+@on_demand("slides")
+def _try_holding(flow: Flow, mode: int) -> None:
+    """Relays whose input is zero first try to hold it, which their static levels may."""
+    guards, held = flow.guards, mode
+    for part in range(len(guards.is_relay)):
+        choice = guards.chosen[held, part] - guards.choices[part]
+        slips = guards.is_relay[part] and BELOW <= choice <= ABOVE
+        if slips and side(flow, guards.first[WIDENED, held, part]) == 0:
+            other = entered(flow, held, part, guards.choices[part] + HOLDING)
+            held = held if other == NONE else other
+            flow.work.tried[0], flow.work.tried[1] = held, NONE
 
 
 def prepare_motions(flow: Flow, *, may_slide: bool) -> None:
@@ -90,8 +108,10 @@ def add_neighbours(flow: Flow, mode: int, g: int, crosses: bool) -> None:
     """Add the modes in which guard g's part has chosen otherwise, and the rest follow."""
     guards, part = flow.guards, flow.guards.part[g]
     lowest, choice = guards.choices[part], guards.choices[part + 1]
-    if len(guards.leads_to) and guards.leads_to[g] != NONE:
-        lowest, choice = guards.leads_to[g], guards.leads_to[g] + 1
+    if len(guards.is_relay) and guards.is_relay[part]:
+        lowest += BELOW  # only its guards lead to a bound
+        if guards.leads_to[g] != NONE:
+            lowest, choice, crosses = guards.leads_to[g], guards.leads_to[g] + 1, False
     while choice > lowest:
         choice -= 1
         if choice != guards.chosen[mode, part]:
@@ -137,8 +157,7 @@ def _first_exit(
     flow: Flow, bank: int, mode: int, order: int, h: float, skip: int
 ) -> tuple[float, int, bool]:
     if not is_taped(flow):
-        A, lenient = flow.modes.A, flow.cursor.lenient
-        return first_exit(flow.guards, flow.work, A, mode, order, h, skip, lenient)
+        return first_exit(flow.guards, flow.work, flow.modes.A, mode, order, h, skip)
     if len(flow.guards.d) == 0:
         return inf, NONE, True
     return exit_on_tape(flow, bank, skip)
@@ -163,13 +182,6 @@ def _any_slide(flow: Flow, mode: int, count: int) -> Motion:
                 if motion.guard != NONE:
                     add_neighbours(flow, one, motion.guard, motion.crosses)
                     add_neighbours(flow, other, motion.guard, motion.crosses)
-    # Where relays hold each other's inputs, one at its limit may be at rest all the same.
-    for k in range(count + 1 if len(guards.leads_to) and tried[count] == NONE else 0):
-        flow.cursor.lenient = True
-        motion = other_motion(flow, tried[k - 1] if k else mode)
-        flow.cursor.lenient = False
-        if motion.exit > 0:
-            return motion
     motion = other_motion(flow, mode)
     return Motion(mode, NONE, NONE, motion.h, motion.order, 0.0, NONE, True)
 

@@ -138,7 +138,6 @@ def first_exit(
     order: int,
     h: float,
     skip: int,
-    lenient: int,
 ) -> tuple[float, int, bool]:
     """When the series leaves the mode's region, by which guard, and if it crosses that.
 
@@ -153,7 +152,7 @@ def first_exit(
             swerve += k * abs(lanes(work.terms, k, i))
         put(_AMPLY * reach + _NEAR * abs(lanes(start, i)), work.reach, 0, i)
         put(_AMPLY * swerve, work.reach, 1, i)
-    first, culprit = inf, NONE
+    first, culprit, rests = inf, NONE, NONE
     for g in range(guards.first[WIDENED, mode, 0], guards.first[WIDENED, mode, -1]):
         top, slope, change = outlook(guards, g, start, work)
         if top < 0 or guards.surface[g] == skip:
@@ -174,14 +173,16 @@ def first_exit(
             if where == 0 and (s < inf or is_strict(guards, g)):
                 # On the surface, only a rise that rounding cannot explain is an exit.
                 resting = _discount_rounding(guards, g, work, A, mode, order, h)
-                if resting and is_strict(guards, g) and not lenient:
-                    return 0.0, g, False
+                if resting and is_strict(guards, g):
+                    if not len(guards.is_relay):
+                        return 0.0, g, False
+                    rests = g  # perhaps only because another relay holds more than it can
                 s = first_rise(p, degree, limit)
         if s == 0:
             return 0.0, g, True
         if s < first:
             first, culprit = s, g
-    return first, culprit, True
+    return (first, culprit, True) if rests == NONE else (0.0, rests, False)
 
 
 @inlined

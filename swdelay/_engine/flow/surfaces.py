@@ -3,7 +3,7 @@
 Taken one at a time, the first might turn the state back before the second had switched.
 """
 
-from ..arrays.flow import NONE, WIDENED, Flow, Guards
+from ..arrays.flow import BELOW, NONE, WIDENED, Flow, Guards
 from ..numba_internals.compiled import inlined, inner, on_demand
 from .guards import choose, entered, side
 
@@ -47,8 +47,10 @@ def cross_together(flow: Flow, g: int, mode: int) -> int:
     for part in range(len(guards.choices) - 1):
         if part == own or not facing(flow, g, mode, part, part) & ALONG:
             continue
-        choice = guards.choices[part + 1]
-        while choice > guards.choices[part]:
+        lowest, choice = guards.choices[part], guards.choices[part + 1]
+        if len(guards.is_relay) and guards.is_relay[part]:
+            lowest += BELOW
+        while choice > lowest:
             choice -= 1
             if choice == guards.chosen[mode, part]:
                 continue

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..._base import Array, Indices
-from ..arrays.flow import NONE, Guards, name_surfaces, new_flow
+from ..arrays.flow import HOLDING, NONE, Guards, name_surfaces, new_flow
 from ..arrays.tables import SERIES_REACH, Modes, rates_of, tabulate
 from ..arrays.tape import ORDER
 from ..equations.matrices import Matrices
-from ..equations.nodes import HOLDING, Equations, Function, Slots
+from ..equations.nodes import Equations, Function, Slots
 from ..equations.parts import Inputs, Parts, tie_relays
 from ..equations.recording import Recording
 from ..numba_internals import compiled
@@ -248,6 +248,9 @@ def _blank_guards(
         choices=parts.starts,
         chosen=_indices(places, size),
         links=_indices(places, parts.starts[-1]),
+        is_relay=np.isin(np.arange(size if with_relays else 0), equations.relays).astype(
+            np.int64
+        ),
         leads_to=_indices(with_relays),
         back=zeros(with_relays if back else 0, back),
     )

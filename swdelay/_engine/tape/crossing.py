@@ -24,7 +24,7 @@ def exit_on_tape(flow: Flow, bank: int, skip: int) -> tuple[float, int, bool]:
     """As `first_exit`, for the mode of one bank."""
     tape, guards, status = flow.tape, flow.guards, flow.tape.status
     mode, p = tape.banks[bank].mode, flow.work.polynomials[0]
-    first, culprit, crosses = inf, NONE, True
+    first, culprit, crosses, rests = inf, NONE, True, NONE
     for g in range(guards.first[WIDENED, mode, 0], guards.first[WIDENED, mode, -1]):
         if guards.surface[g] == skip or not tape.used_parts[bank, guards.part[g]]:
             continue
@@ -35,11 +35,15 @@ def exit_on_tape(flow: Flow, bank: int, skip: int) -> tuple[float, int, bool]:
             continue
         swing = _guard_series(tape, bank, g, p)
         if where == 0:
-            if swing == 0 and is_strict(guards, g) and not flow.cursor.lenient:
-                return 0.0, g, False
+            if swing == 0 and is_strict(guards, g) and rests == NONE:
+                rests = g  # perhaps only because another relay holds more than it can
+            # The slope that a relay holds against is known less well if it is sampled.
+            rough = (
+                status.sampled and len(guards.is_relay) and guards.is_relay[guards.part[g]]
+            )
             p[0] = 0.0
             for k in range(1, min(status.order, 4)):  # a tangent start, but for rounding
-                if abs(p[k]) > (1e-4 if status.sampled else 1e-11) * swing:
+                if abs(p[k]) > (1e-4 if rough else 1e-11) * swing:
                     break
                 p[k] = 0.0
         elif not p[0] + 1.1 * swing >= 0:
@@ -49,7 +53,7 @@ def exit_on_tape(flow: Flow, bank: int, skip: int) -> tuple[float, int, bool]:
             return 0.0, g, True
         if s < first:
             first, culprit, crosses = s, g, reaches
-    return first, culprit, crosses
+    return (first, culprit, crosses) if rests == NONE else (0.0, rests, False)
 
 
 @inlined

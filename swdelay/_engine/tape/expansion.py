@@ -19,9 +19,8 @@ from .known import expand_known
 from .recurrences import find_terms, find_values, integrate, rate_term
 from .values import refresh
 
-_FLOOR = (
-    1e-20  # of the largest state: a signal that starts from zero has no size of its own
-)
+# A signal that starts from zero has no size yet, and gets this part of the largest state's.
+_FLOOR = 1e-20
 _LONGEST_STRETCH = 2.0
 _LONGEST_ROUGH_STEP = 1e5  # in instants; Euler's error is then still rounding
 
