@@ -130,6 +130,16 @@ def test_a_body_and_its_clutch_give_all_their_static_force(clutch, breakaway, sp
     assert_allclose(SIM.run(bd, breakaway + 1, solver="exact").x[-1], speeds, atol=1e-12)
 
 
+def test_a_backlash_lets_go_at_each_turn_of_a_signal_made_of_pieces():
+    bd = SIM.blockdiagram()
+    line, play = bd.VARIABLEDELAY(1), bd.BACKLASH(0.4)
+    chain(bd, bd.WAVEFORM("sine", freq=0.7), line[0])
+    chain(bd, bd.WAVEFORM("sine", freq=0.3, amplitude=0.2, offset=0.5), line[1])
+    bd.connect(line, play)
+    log = SIM.run(bd, 30, watch=[line, play], solver="exact")
+    assert_allclose([log.y[:, 1].max(), np.ptp(np.diff(log.y))], [0.8, 0.4], atol=1e-8)
+
+
 def test_a_limited_integrator_may_be_held_by_a_relay():
     # x' = 2 sign(r - x) within [0, 1] follows r, waits at its limit, and follows again.
     bd = SIM.blockdiagram()

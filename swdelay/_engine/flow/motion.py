@@ -31,6 +31,8 @@ from .series import (
 )
 from .surfaces import AGAINST, ALONG, cross_together, facing
 
+_MOMENT = 1e-10  # of a step: a relay that could hold no longer has just let go
+
 
 class Motion(NamedTuple):
     """A step whose series is in work.terms, or on the tape."""
@@ -58,16 +60,20 @@ def next_motion(flow: Flow, mode: int, arrived: int) -> Motion:
     tried[0], seeded = NONE, False
     if flow.cursor.opaque:
         mode = mode_at(flow, mode)
-    elif len(flow.guards.is_relay):
-        _try_holding(flow, mode)
+    elif len(flow.guards.is_relay):  # their pivoting runs to its end before all else
+        if arrived != NONE and flow.guards.leads_to[arrived] != NONE:
+            add_neighbours(flow, mode, arrived, True)
+        else:
+            _try_holding(flow, mode)
     while True:
         while tried[turn] != NONE:
             motion = _free_motion(flow, tried[turn])
-            if motion.exit > 0:
+            if motion.exit > (0.0 if seeded else _MOMENT):
                 return motion
             add_neighbours(flow, tried[turn], motion.guard, motion.crosses)
             turn += 1
         if not seeded:
+            tried[0], turn = NONE, 0
             if arrived != NONE and not flow.cursor.opaque:
                 add_neighbours(flow, mode, arrived, True)
             add_mode(tried, mode)

@@ -37,13 +37,9 @@ def exit_on_tape(flow: Flow, bank: int, skip: int) -> tuple[float, int, bool]:
         if where == 0:
             if swing == 0 and is_strict(guards, g) and rests == NONE:
                 rests = g  # perhaps only because another relay holds more than it can
-            # The slope that a relay holds against is known less well if it is sampled.
-            rough = (
-                status.sampled and len(guards.is_relay) and guards.is_relay[guards.part[g]]
-            )
             p[0] = 0.0
             for k in range(1, min(status.order, 4)):  # a tangent start, but for rounding
-                if abs(p[k]) > (1e-4 if rough else 1e-11) * swing:
+                if abs(p[k]) > _blur(flow, g) * swing:
                     break
                 p[k] = 0.0
         elif not p[0] + 1.1 * swing >= 0:
@@ -54,6 +50,15 @@ def exit_on_tape(flow: Flow, bank: int, skip: int) -> tuple[float, int, bool]:
         if s < first:
             first, culprit, crosses = s, g, reaches
     return (first, culprit, crosses) if rests == NONE else (0.0, rests, False)
+
+
+@inlined
+def _blur(flow: Flow, g: int) -> float:
+    """A guard that turns back within this part of the step has not really left zero."""
+    status, guards = flow.tape.status, flow.guards
+    if status.sampled and len(guards.is_relay) and guards.is_relay[guards.part[g]]:
+        return 1e-4  # the slope that it held against came from differences
+    return min(1e-11 + instant(flow) / status.length, 1e-3)
 
 
 @inlined
