@@ -6,7 +6,8 @@ import plants
 from report import row, seconds, table
 
 import swdelay as sd
-from swdelay._control.prediction import new_predictor
+from swdelay._engine import Predictor
+from swdelay._model import system_parts
 
 STATES, JUMPS = 50, 1000
 
@@ -15,9 +16,8 @@ def one_jump_a_sample():
     """A job of JUMPS proved jumps, under one quadratic guard that is never reached."""
     system, _, x0 = plants.random(STATES, 2, 1)
     forms = [2 * np.eye(STATES), np.eye(STATES)]
-    predictor = new_predictor(
-        system.replace(law=sd.MaxQuadratic(forms)), 1 / JUMPS, "exact"
-    )
+    dynamics = system_parts(system.replace(law=sd.MaxQuadratic(forms))).dynamics
+    predictor = Predictor(dynamics, 1 / JUMPS, JUMPS)
     predictor.horizon.schedule.depth = 0
     predictor.push(np.zeros((JUMPS, 1)))
     return lambda: predictor.predict(x0, 0)
