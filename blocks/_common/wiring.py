@@ -1,6 +1,7 @@
 """Reading ports, and following wires."""
 
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any, Protocol, TypeGuard
 
@@ -70,6 +71,15 @@ def signal_names(plug: Plug, name: str | None = None) -> list[str]:
     value = block.outport_slot(plug.port).value
     size = value.size if isinstance(value, np.ndarray) else 1
     return [name] if size == 1 else [f"{name}[{k}]" for k in range(size)]
+
+
+def primed(names: Iterable[str]) -> list[str]:
+    """Each repeat of a name gets one more prime, since python-control wants each once."""
+    seen, distinct = Counter[str](), []
+    for name in names:
+        distinct.append(name + "'" * seen[name])
+        seen[name] += 1
+    return distinct
 
 
 def pull(plug: Plug, t: float, state_of: Callable[[Block], Any]) -> Any:

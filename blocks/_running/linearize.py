@@ -13,7 +13,7 @@ from .._adapter import Plug
 from .._adapter.runs import Request, open_run
 from .._adapter.subsystems import own_plug
 from .._building.diagram import reserved
-from .._common.wiring import signal_names
+from .._common.wiring import primed, signal_names
 from .._diagnostics import check_stock_blocks
 from .._lowering import NotLowerable, linear_model
 from .limits import check_size
@@ -83,10 +83,5 @@ def _ports(diagram: Any, given: Any, name: str) -> list[Any]:
 
 
 def _names(plugs: list[Plug]) -> list[str]:
-    """python-control keeps dots for itself, and wants each name once."""
-    names: list[str] = []
-    for plug in plugs:
-        for name in signal_names(plug):
-            name = name.replace(".", "_")
-            names.append(name + "'" * sum(old.rstrip("'") == name for old in names))
-    return names
+    """python-control keeps dots for itself."""
+    return primed(name.replace(".", "_") for plug in plugs for name in signal_names(plug))

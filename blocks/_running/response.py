@@ -1,6 +1,5 @@
 """A diagram's run as a python-control response."""
 
-from collections import Counter
 from collections.abc import Sequence
 from math import ceil
 from typing import Any
@@ -18,7 +17,7 @@ from swdelay._runs import Curve, curves, pick, plot_panels
 from .._adapter import Block, clock_of, output_names, state_names
 from .._adapter.runs import Request
 from .._building.diagram import Diagram, reserved
-from .._common.wiring import signal_names
+from .._common.wiring import primed, signal_names
 from .choice import simulate
 from .outcome import Outcome
 from .report import Report
@@ -119,17 +118,16 @@ class DiagramResponse(ct.TimeResponseData):
 
     def __init__(self, bd: Diagram, report: Report, outcome: Outcome) -> None:
         names: list[str] = []
-        seen = Counter[str]()
         self._panels: list[list[int]] = []
         self._held: list[bool] = []
         for panel in report.panels:
             first = len(names)
             for plug in panel:
                 for name in signal_names(plug):
-                    names.append(name + "'" * seen[name])
-                    seen[name] += 1
+                    names.append(name)
                     self._held.append((plug.block, plug.port) in report.held)
             self._panels.append(list(range(first, len(names))))
+        names = primed(names)
         rows = np.reshape(report.rows, (-1, bd.nstates + len(names))).T
         failure = outcome.failure
         super().__init__(

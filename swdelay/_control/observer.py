@@ -17,6 +17,7 @@ from .._model import (
     check_system,
     system_parts,
 )
+from . import linear
 from .observer_gains import gain_for_rate, hidden_pole
 from .rest import resting_mode
 from .setpoint import least_solution
@@ -196,8 +197,8 @@ class SampledObserver:
         for i, (M, C) in enumerate(zip(self._corrections, self._C, strict=True)):
             A, B = self.dynamics.A[i, :size], self.dynamics.B[i, :size]
             drive = A[:, size:] @ w + B @ u + self.dynamics.offsets[i, :size]
-            step = expm(self.dt * np.pad(np.c_[A[:, :size], drive], ((0, 1), (0, 0))))
-            Phi, moved = step[:size, :size], step[:size, size]
+            step = linear.held(A[:, :size], drive[:, None], self.dt)
+            Phi, moved = step[:, :size], step[:, size]
             known = parts.D[i] @ u + parts.linear.D[i][:, self._read] @ w
             seen = y - known - parts.output_offsets[i]
             change = np.eye(size) - Phi + Phi @ M @ C

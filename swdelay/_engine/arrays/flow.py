@@ -126,6 +126,16 @@ def shown_mode(flow: Flow, mode: int) -> int:
     return mode
 
 
+@inlined
+def settle(value: float, before: float) -> float:
+    """Zero if the value is all that rounding left of `before`.
+
+    A surface such as x[0] = 0 has no terms to cancel, so only a true zero is on it. The
+    floor ends switches that close in on a point, before they reach the denormal numbers.
+    """
+    return 0.0 if abs(value) <= 8 * EPS * abs(before) + SMALLEST**2 else value
+
+
 def pack_guards(widened: tuple[Region, ...], plain: tuple[Region, ...]) -> Guards:
     """Lay the regions end to end, the plain ones only once if there is no band."""
     regions = widened if plain is widened else widened + plain

@@ -5,16 +5,15 @@ from typing import Any
 
 from ..._base import Array
 from ..arrays.flow import (
-    EPS,
     LARGEST,
     NONE,
     PLAIN,
-    SMALLEST,
     WIDENED,
     Flow,
     Guards,
     Work,
     is_taped,
+    settle,
 )
 from ..arrays.regions import ROUNDING
 from ..numba_internals.compiled import (
@@ -251,16 +250,6 @@ def keep_held(flow: Flow, mode: int) -> None:
             for i in range(len(x) if value else 0):
                 if guards.back[g, i]:
                     x[i] = settle(x[i] - value * guards.back[g, i], x[i])
-
-
-@inlined
-def settle(value: float, before: float) -> float:
-    """Zero if the value is all that rounding left of `before`.
-
-    A surface such as x[0] = 0 has no terms to cancel, so only a true zero is on it. The
-    floor ends switches that close in on a point, before they reach the denormal numbers.
-    """
-    return 0.0 if abs(value) <= 8 * EPS * abs(before) + SMALLEST**2 else value
 
 
 @inlined

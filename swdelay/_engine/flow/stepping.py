@@ -3,7 +3,16 @@
 from typing import Any
 
 from ..._base import Array
-from ..arrays.flow import LARGEST, NONE, SMALLEST, Flow, Guards, is_taped, shown_mode
+from ..arrays.flow import (
+    LARGEST,
+    NONE,
+    SMALLEST,
+    Flow,
+    Guards,
+    is_taped,
+    settle,
+    shown_mode,
+)
 from ..arrays.regions import ROUNDING
 from ..arrays.tables import SERIES_ORDER
 from ..numba_internals.compiled import (
@@ -36,7 +45,6 @@ from .guards import (
     keep_held,
     largest,
     project,
-    settle,
     side,
 )
 from .motion import Motion, next_motion

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -42,9 +41,13 @@ class Dynamics:
 
     def cells(self) -> Cells:
         """Its law, as a choice that equations can make."""
-        words: dict[str, Any] = {"advice": self.advice, "gap": self.gap}
         return Cells(
-            self.widened, self.plain, remembers=not self.ask, ask=self.ask, **words
+            self.widened,
+            self.plain,
+            remembers=not self.ask,
+            ask=self.ask,
+            advice=self.advice,
+            gap=self.gap,
         )
 
     @cached_property

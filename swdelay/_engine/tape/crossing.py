@@ -3,13 +3,13 @@
 from math import inf
 
 from ..._base import Array
-from ..arrays.flow import EPS, LARGEST, NONE, SMALLEST, WIDENED, Flow, is_strict
+from ..arrays.flow import LARGEST, NONE, WIDENED, Flow, is_strict, settle
 from ..arrays.tape import Tape
 from ..numba_internals.compiled import OVERFLOW, SINGULAR, STIFF, Halt, inlined, on_demand
 from ..roots import LOOKOUT, first_rise
 from .expansion import instant
 from .holding import undo_drift
-from .known import shift_pieces
+from .known import shift, shift_pieces
 from .recurrences import row_term
 from .values import refresh, side_in
 
@@ -133,7 +133,7 @@ def move_on_tape(flow: Flow, s: float, reached: int) -> None:
             raise Halt(OVERFLOW)
         flow.work.end[i], velocity[i] = value, rate
     for i in range(status.moving):
-        x[i] = flow.work.end[i] if reached == NONE else _settled(flow.work.end[i], x[i])
+        x[i] = flow.work.end[i] if reached == NONE else settle(flow.work.end[i], x[i])
     shift_pieces(flow, s * status.length)
     flow.cursor.time += s * status.length
     if status.sampled and reached == NONE and s < 0.9 and not status.unknowns:
@@ -152,7 +152,7 @@ def move_on_tape(flow: Flow, s: float, reached: int) -> None:
         if not 0 < abs(value) < (1e-6 if status.sampled else 1e-9) * at * abs(slope):
             break
         for i in range(status.moving):
-            x[i] = _settled(x[i] - value / slope * velocity[i], x[i])
+            x[i] = settle(x[i] - value / slope * velocity[i], x[i])
         shift_pieces(flow, -value / slope * unit)
         status.mode = NONE
 
@@ -163,17 +163,10 @@ def _shift_series(flow: Flow, at: float) -> None:
     tape, status = flow.tape, flow.tape.status
     for signal in range(tape.series.shape[1]):
         terms = tape.series[0, signal]
-        for done in range(status.order):
-            for k in range(status.order - 1, done - 1, -1):
-                terms[k] += at * terms[k + 1]
+        shift(terms, status.order, at)
         terms[0] = flow.x[signal] if signal < len(flow.x) else terms[0]
         tape.sizes[0, signal] = max(tape.sizes[0, signal], abs(terms[0]))
     status.length, status.shifted = status.length - at * status.unit, True
-
-
-@inlined
-def _settled(value: float, before: float) -> float:
-    return 0.0 if abs(value) <= 8 * EPS * abs(before) + SMALLEST**2 else value
 
 
 @inlined

@@ -1,5 +1,6 @@
 """Signals whose series need no recurrence: the time, and the pieces that lines put out."""
 
+from ..._base import Array
 from ..arrays.flow import EPS, NONE, Flow
 from ..arrays.tape import Tape
 from ..numba_internals.compiled import inlined, inner
@@ -27,13 +28,19 @@ def expand_known(tape: Tape, unit: float) -> int:
 
 
 @inlined
+def shift(terms: Array, degree: int, by: float) -> None:
+    """Write a polynomial about the point `by`, in place, by Horner's rule."""
+    for done in range(degree):
+        for k in range(degree - 1, done - 1, -1):
+            terms[k] += by * terms[k + 1]
+
+
+@inlined
 def shift_pieces(flow: Flow, duration: float) -> None:
-    """Write each piece about a later time, by Horner's rule."""
+    """Write each piece about a later time."""
     for p in range(len(flow.tape.pieces)):
         piece = flow.tape.pieces[p]
         z, s = flow.x[piece.first : piece.first + DEGREE + 1], duration / piece.unit
         before = z[0]
-        for done in range(DEGREE):
-            for k in range(DEGREE - 1, done - 1, -1):
-                z[k] += s * z[k + 1]
+        shift(z, DEGREE, s)
         z[0] = 0.0 if abs(z[0]) <= 8 * EPS * abs(before) else z[0]
